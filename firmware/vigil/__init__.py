@@ -1,0 +1,1 @@
+"""Vigil: firmware for a handheld continuous glucose monitor receiver."""

@@ -1,0 +1,1 @@
+"""When to alarm, and what each alarm sounds and feels like."""

@@ -1,0 +1,1 @@
+"""Hardware drivers. Each is handed its pins, and none blocks."""

@@ -1,0 +1,1 @@
+"""The Bluetooth CGM Service: packet formats and the collector."""

@@ -1,0 +1,1 @@
+"""The `vigil` command: simulator, tables, training, importers, reports and flashing."""

@@ -1,0 +1,3 @@
+from vigil_host.cli import main
+
+raise SystemExit(main())

@@ -1,0 +1,40 @@
+"""A person's data on the host, in the firmware's own record types."""
+
+from bisect import bisect_right
+from dataclasses import dataclass, field
+from datetime import datetime, timedelta
+
+from vigil.records import Event, Reading
+
+EPOCH = datetime(2000, 1, 1)
+# Time lines start here, so that back-dated records stay positive and every time is a small integer.
+START_S = 30 * 86400
+
+
+@dataclass
+class Trace:
+    """Readings and events, each sorted by `time_s`: elapsed time, which daylight saving does not bend."""
+
+    readings: list[Reading] = field(default_factory=list)
+    events: list[Event] = field(default_factory=list)
+    # (from time_s, local seconds since EPOCH minus time_s): one entry, and one more for each clock change.
+    local_offsets: list[tuple[int, int]] = field(default_factory=lambda: [(0, 0)])
+    # The time of each reading as the file spelled it, if that was ISO 8601; by time_s.
+    given_times: dict[int, str] = field(default_factory=dict)
+    # What was left out of the file: how many rows, by reason.
+    skipped: dict[str, int] = field(default_factory=dict)
+
+    def local_s(self, time_s: int) -> int:
+        index = bisect_right(self.local_offsets, time_s, key=lambda change: change[0])
+        return time_s + self.local_offsets[max(index - 1, 0)][1]
+
+    def local_time(self, time_s: int) -> datetime:
+        return EPOCH + timedelta(seconds=self.local_s(time_s))
+
+    def time_text(self, time_s: int) -> str:
+        return self.given_times.get(time_s) or self.local_time(time_s).isoformat()
+
+    def records(self) -> list[Reading | Event]:
+        """Everything in order. An event comes before a reading of the same moment."""
+        merged: list[Reading | Event] = [*self.events, *self.readings]
+        return sorted(merged, key=lambda record: record.time_s)
