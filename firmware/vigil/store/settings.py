@@ -14,6 +14,9 @@ _OFF = (bool, False)
 _LOW = (int, 70, 60, 100)
 _HIGH = (int, 250, 120, 400)
 _SNOOZE = (int, 30, 5, 120)
+_UP_TO_100 = (int, 0, 0, 100)
+_UP_TO_150 = (int, 0, 0, 150)
+_UP_TO_250 = (int, 0, 0, 250)
 
 # (bool, default), (str, default, choices) or (int, default, lowest, highest).
 # A number whose default is 0 may always be 0, which means "not entered".
@@ -52,10 +55,22 @@ SCHEMA: "dict[str, tuple[Any, ...]]" = {
     "a1c_drive": (str, "mean", ("mean", "profile")),
     "carb_allowance_g": (int, 250, 10, 1000),
     "glucose_response_auc": (int, 0, 0, 30000),
-    "target_in_range_pct": (int, 70, 30, 100),
-    "target_below_pct": (int, 4, 0, 20),
-    "target_cv_pct": (int, 36, 10, 60),
-    "target_mean_mg_dl": (int, 154, 80, 250),
+    # Targets for the grades; 0 is the usual one for the mode.
+    "target_in_range_pct": _UP_TO_100,
+    "target_tight_pct": _UP_TO_100,
+    "target_below_pct": (int, 0, 0, 25),
+    "target_above_pct": _UP_TO_100,
+    "target_cv_pct": (int, 0, 0, 60),
+    "target_mean_mg_dl": _UP_TO_250,
+    "target_gri": _UP_TO_100,
+    "target_mage_mg_dl": _UP_TO_250,
+    "target_modd_mg_dl": _UP_TO_150,
+    "target_conga_mg_dl": _UP_TO_150,
+    "target_j_index": _UP_TO_150,
+    "target_m_value": _UP_TO_150,
+    "target_lbgi_x10": _UP_TO_100,
+    "target_hbgi_x10": (int, 0, 0, 300),
+    "target_adrr": _UP_TO_100,
     "advice_accepted": _OFF,
     "carb_ratio_g_x10": (int, 0, 10, 1500),
     "sensitivity_mg_dl": (int, 0, 5, 500),
