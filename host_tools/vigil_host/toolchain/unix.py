@@ -15,6 +15,7 @@ _OPTIONS = (
     "MICROPY_PY_BTREE=0",
     "MICROPY_PY_SSL=0",
     "MICROPY_SSL_MBEDTLS=0",
+    "MPY_CROSS_FLAGS=-march=x86",
     # SSE rounds each operation to 32 bits as the chips do; the x87 unit would keep 80.
     "CFLAGS_EXTRA=-DMICROPY_FLOAT_IMPL=MICROPY_FLOAT_IMPL_FLOAT -msse2 -mfpmath=sse -Wno-error -g0",
 )

@@ -1,0 +1,35 @@
+"""The firmware as files for a board's file system: .mpy modules, main.py and the risk tables."""
+
+import subprocess
+import tempfile
+from pathlib import Path
+
+import mpy_cross
+
+from vigil_host.boards import Board
+from vigil_host.errors import VigilError
+from vigil_host.toolchain import freezing
+
+Files = dict[str, bytes]  # by path on the board, without the leading slash
+
+
+def compile_module(name: str, source: bytes, arch: str) -> bytes:
+    with tempfile.TemporaryDirectory(prefix="vigil-") as scratch:
+        given, made = Path(scratch, "module.py"), Path(scratch, "module.mpy")
+        given.write_bytes(source)
+        process = mpy_cross.run(f"-march={arch}", "-s", name, "-o", made, given, stderr=subprocess.PIPE)
+        errors = process.communicate()[1].decode()
+        if process.returncode:
+            raise VigilError(f"{name}: does not compile for {arch}: {' '.join(errors.split()[4:])}")
+        return made.read_bytes()
+
+
+def compiled(sources: freezing.Sources, board: Board) -> Files:
+    return {
+        name.removesuffix(".py") + ".mpy": compile_module(name, source, board.arch)
+        for name, source in sources.items()
+    }
+
+
+def compiled_package(board: Board) -> Files:
+    return compiled(freezing.package_sources(), board)

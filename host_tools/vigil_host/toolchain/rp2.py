@@ -1,0 +1,74 @@
+"""Links MicroPython for an RP2040 board, with modules frozen in."""
+
+from pathlib import Path
+
+from vigil_host.boards import Board
+from vigil_host.errors import VigilError
+from vigil_host.toolchain import freezing, sources, steps
+
+_PACKAGES = "gcc-arm-none-eabi, libnewlib-arm-none-eabi and libstdc++-arm-none-eabi-newlib"
+BARE_MANIFEST = 'freeze("$(PORT_DIR)/modules")\ninclude("$(MPY_DIR)/extmod/asyncio")\n'
+
+
+def program(board: Board, manifest: str = BARE_MANIFEST, files: freezing.Sources | None = None) -> bytes:
+    """What goes at the start of the flash. `manifest` sees `files` as it does the root of a checkout."""
+    if board.radio and not sources.is_checkout():
+        raise VigilError(
+            f"{board.name}: Debian has no sources for its radio; set MICROPY_DIR to a MicroPython checkout"
+        )
+    tree = sources.micropython_dir()
+    files = (files or {}) | {f"boards/{board.name}/manifest.py": manifest.encode()}
+    home = steps.folder(f"{board.name}-{steps.digest(sources.identity(tree), _header(board, tree))}")
+    product = home / ("frozen" if len(files) > 1 else "bare") / f"{steps.digest(files)}.bin"
+    if not steps.is_kept(product):
+        with steps.locked(home):
+            if not steps.is_kept(product):
+                _build(board, tree, home, files, product)
+    return product.read_bytes()
+
+
+def _upstream_dir(board: Board, tree: Path) -> Path:
+    return tree / "ports" / "rp2" / "boards" / board.upstream
+
+
+def _header(board: Board, tree: Path) -> str:
+    macros = board.overrides | {"MICROPY_HW_FLASH_STORAGE_BYTES": board.storage_bytes}
+    redefined = (f"#undef {name}\n#define {name} ({value})\n" for name, value in macros.items())
+    return f'#include "{_upstream_dir(board, tree) / "mpconfigboard.h"}"\n' + "".join(redefined)
+
+
+def _derive_board(board: Board, tree: Path, folder: Path) -> None:
+    """The upstream board's folder with our overrides, so that a checkout is never written to."""
+    folder.mkdir(exist_ok=True)
+    for path in _upstream_dir(board, tree).glob("*.*"):
+        if path.is_file():
+            (folder / path.name).write_bytes(path.read_bytes())
+    (folder / "mpconfigboard.h").write_text(_header(board, tree))
+
+
+def _build(board: Board, tree: Path, home: Path, files: freezing.Sources, product: Path) -> None:
+    """Bare and frozen images share one build folder: they differ only in the frozen modules."""
+    steps.require("arm-none-eabi-gcc", _PACKAGES)
+    steps.require("cmake", "cmake")
+    environment = {"MICROPY_MPYCROSS": str(sources.mpy_cross(tree))}
+    steps.announce(f"Building MicroPython for {board.name}")
+    build = home / "build"
+    freezing.stage(files, home / "project")
+    freezing.forget_frozen(build)
+    if not (build / "Makefile").exists():
+        _derive_board(board, tree, home / "board")
+        settings = {
+            "MICROPY_BOARD": board.upstream,
+            "MICROPY_BOARD_DIR": home / "board",
+            "MICROPY_FROZEN_MANIFEST": home / "project" / "boards" / board.name / "manifest.py",
+            "PICO_NO_PICOTOOL": 1,  # it would be downloaded, only to write the UF2
+        }
+        steps.run(
+            *("cmake", "-G", "Unix Makefiles", "-S", tree / "ports" / "rp2", "-B", build),
+            *(f"-D{name}={value}" for name, value in settings.items()),
+            cwd=home,
+            env=environment,
+        )
+    steps.run("make", steps.JOBS, "-C", build, cwd=home, env=environment)
+    product.parent.mkdir(exist_ok=True)
+    steps.keep(build / "firmware.bin", product)
