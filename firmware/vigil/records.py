@@ -44,6 +44,18 @@ SNACK = const(4)
 WALK = const(1)
 CYCLE = const(2)
 
+MAX_TEXT_BYTES = const(40)
+_LOGGABLE = {
+    CARBS: ("carbs", 0, 10000, "0 to 1000 g"),
+    BOLUS: ("a bolus", 0, 200000, "0 to 200 U"),
+    BASAL: ("basal", 0, 50000, "0 to 50 U/h"),
+    LONG_ACTING: ("long-acting insulin", 0, 300000, "0 to 300 U"),
+    FINGERSTICK: ("a fingerstick", 100, 9000, "10 to 900 mg/dL"),
+    HBA1C: ("HbA1c", 300, 2000, "3 to 20%"),
+    ACTIVITY: ("an activity", 0, 1440, "0 to 1440 minutes"),
+    NOTE: ("a note's value", 0, 0, "0"),
+}
+
 
 class Reading:
     """One sensor value. `session` and `offset_min` identify it: no two stored readings share both."""
@@ -67,6 +79,9 @@ class Reading:
     def has_value(self) -> bool:
         return not self.flags & NO_VALUE
 
+    def is_out_of_range(self) -> bool:
+        return bool(self.flags & (BELOW_RANGE | ABOVE_RANGE))
+
 
 class Event:
     """Something the wearer did or the receiver noted. `ident` is given by the journal."""
@@ -78,3 +93,14 @@ class Event:
         self.tag = tag
         self.text = text
         self.ident = 0
+
+
+def check(event: Event) -> None:
+    """Raise ValueError unless a wearer could have logged this."""
+    if event.kind not in _LOGGABLE:
+        raise ValueError("not a kind of event that can be logged")
+    name, least, most, limits = _LOGGABLE[event.kind]
+    if not least <= event.value <= most:
+        raise ValueError(name + " must be " + limits)
+    if len(event.text.encode()) > MAX_TEXT_BYTES:
+        raise ValueError("a note holds at most 40 bytes")

@@ -5,6 +5,7 @@ from vigil.alarms import kinds
 from vigil.compat import TYPE_CHECKING, const
 
 if TYPE_CHECKING:
+    from vigil.glucose.engine import Engine
     from vigil.store.settings import Settings
 
 # Verdicts. From MET up, each is a worse level, which ends a snooze.
@@ -47,6 +48,15 @@ class Situation:
         self.calibration_due = False
         self.battery_pct = -1
         self.fault_count = 0
+
+    def set_outlook(self, engine: "Engine | None", pending: bool) -> None:
+        """`engine` describes the fresh reading. Without it, `pending` says that it may yet do so."""
+        self.estimate_x10 = engine.estimate_x10() if engine else None
+        if engine:
+            self.rate_q16 = engine.estimator.rate_q16 if engine.estimator.trend_settled else 0
+            self.low_soon = engine.low_soon()
+        else:
+            self.rate_q16, self.low_soon = (None, None) if pending else (0, False)
 
 
 def stale_after_s(interval_s: int) -> int:

@@ -95,9 +95,12 @@ class Alarms:
         self._note(kind, ALARM_ACKNOWLEDGED)
         self._choose()
 
-    def shorten_snoozes(self, by_s: int) -> None:
+    def is_about_silence(self) -> bool:
+        return bool(self._active[kinds.SIGNAL_LOSS] or self._active[kinds.SENSOR_FAULT])
+
+    def shorten_snoozes(self, by_s: int, last_kind: int = kinds.DEVICE_FAULT) -> None:
         """For when more time may have passed than the time line shows."""
-        for kind in range(_COUNT):
+        for kind in range(last_kind + 1):
             self._quiet_until_s[kind] = max(self._quiet_until_s[kind] - by_s, 0)
 
     def snapshot(self) -> bytes:
@@ -125,7 +128,7 @@ class Alarms:
 
     def _delay_high(self, now_s: int) -> None:
         verdict = self._verdicts[kinds.HIGH]
-        if verdict == GONE or verdict == UNKNOWN:
+        if verdict in (GONE, UNKNOWN):
             self._high_since_s = 0
         elif verdict == MET and not self._active[kinds.HIGH]:
             self._high_since_s = self._high_since_s or now_s

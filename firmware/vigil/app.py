@@ -1,0 +1,228 @@
+"""Wires the receiver to the board, as asyncio tasks. Any task but the alarm's may fail and be restarted."""
+
+import asyncio
+import gc
+import time
+
+import machine
+
+from vigil import boot
+from vigil.alarms.annunciator import IDLE, Annunciator
+from vigil.alarms.gate import PressGate
+from vigil.clock import Clock
+from vigil.compat import TYPE_CHECKING, const
+from vigil.console import Console
+from vigil.drivers.buttons import OK
+from vigil.receiver import ALARMS_ONLY, Receiver
+
+if TYPE_CHECKING:
+    from collections.abc import Callable, Coroutine
+    from typing import Any
+
+_JUDGE_S = const(20)  # how often time alone may change an alarm
+_BATTERY_S = const(120)
+_STALLED_MS = const(3000)
+_SHORT_WAIT_MS = const(400)
+_VERIFY_PAUSE_MS = const(200)
+_FIRST_RETRY_MS = const(1000)
+_LAST_RETRY_MS = const(60000)
+_STABLE_MS = const(30 * 60 * 1000)  # longer than a sensor's interval: a crash on every reading is a loop
+
+
+def run(board: "Any", watchdog: "Any", safe_level: int = 0) -> None:
+    """Never returns."""
+    asyncio.run(App(board, watchdog, safe_level).run())
+
+
+class App:
+    def __init__(self, board: "Any", watchdog: "Any", safe_level: int) -> None:
+        self._board = board
+        self._watchdog = watchdog
+        self._safe_level = safe_level
+        self._buzzer = board.buzzer()
+        self._motor = board.motor()
+        self._display: Any = None
+        self._buttons: Any = None
+        self._alarm_changed = asyncio.Event()
+        self._work_waits = asyncio.Event()
+        self._tasks: list[Any] = []
+        self._wants_demo = False
+        if safe_level < ALARMS_ONLY:
+            try:
+                self._display = board.display()  # the frame buffer first, while the heap is in one piece
+            except Exception as error:
+                boot.log_error(board.ROOT, "display", error)
+        boot.remove_demo(board.ROOT)
+        self._open(Receiver(board.ROOT, Clock(time, machine.RTC()), safe_level=safe_level))
+
+    async def run(self) -> None:
+        self._tasks.append(asyncio.create_task(self._keep("radio", self._listen)))
+        await asyncio.sleep_ms(0)  # the radio starts here, before the watchdog does
+        self._start_tasks()
+        asyncio.create_task(self._keep("buttons", self._read_buttons))
+        asyncio.create_task(self._keep("console", Console(self).run, self._board.serial()))
+        try:
+            await self._watch()
+        finally:
+            self._annunciator.silence()
+
+    def start_demo(self) -> None:
+        """Go on with a scratch store and time line, which the next boot removes."""
+        if self.receiver.link.name:
+            raise ValueError("a sensor is paired: a demonstration would silence its alarms")
+        root, settings = self._board.ROOT, self.receiver.settings.as_dict()
+        for task in self._tasks:
+            task.cancel()
+        self._annunciator.silence()
+        self.receiver.close()
+        self._tasks.clear()
+        self._shell = None
+        gc.collect()
+        boot.remove_demo(root)
+        self._open(Receiver(boot.demo_root(root), Clock(time), root + "/tables", True, self._safe_level))
+        self.receiver.settings.update(settings)
+        self.receiver.change_setting("setup_done", True)
+        self._start_tasks()
+
+    def _open(self, receiver: Receiver) -> None:
+        self.receiver = receiver
+        self._shell: Any = None
+        self._gate = PressGate()
+        self._annunciator = Annunciator(receiver, self._buzzer, self._motor)
+        receiver.listeners.append(self._on_change)
+
+    def _start_tasks(self) -> None:
+        self._sound_task = asyncio.create_task(self._sound())
+        self._tasks.append(self._sound_task)
+        for part, job in (("filter", self._work), ("display", self._show), ("storage", self._verify)):
+            self._tasks.append(asyncio.create_task(self._keep(part, job)))
+
+    async def _keep(self, part: str, job: "Callable[..., Coroutine[Any, Any, None]]", *args: "Any") -> None:
+        """Run `job` until it returns, again after each failure."""
+        retry_ms = _FIRST_RETRY_MS
+        while True:
+            try:
+                return await job(*args)
+            except Exception as error:
+                self.receiver.report_fault(part, error)
+            self.receiver.refresh()
+            await asyncio.sleep_ms(retry_ms)
+            retry_ms = min(retry_ms * 2, _LAST_RETRY_MS)
+
+    def _on_change(self) -> None:
+        receiver = self.receiver
+        if receiver.tracker and receiver.tracker.is_behind():
+            self._work_waits.set()
+        self._gate.watch(receiver.alarms.sounding, receiver.clock.uptime_ms())
+        if self._step_sound() != IDLE:
+            self._alarm_changed.set()
+
+    def _step_sound(self) -> int:
+        try:
+            return self._annunciator.step()
+        except Exception as error:
+            self.receiver.report_fault("sound", error)
+            return _SHORT_WAIT_MS
+
+    async def _sound(self) -> None:
+        changed = self._alarm_changed
+        while True:
+            changed.clear()
+            wait_ms = self._step_sound()
+            if wait_ms == IDLE:
+                await changed.wait()
+            elif wait_ms <= _SHORT_WAIT_MS:
+                await asyncio.sleep_ms(wait_ms)
+            else:
+                try:
+                    await asyncio.wait_for_ms(changed.wait(), wait_ms)
+                except asyncio.TimeoutError:
+                    pass
+
+    async def _watch(self) -> None:
+        """Judges the alarms by the clock, and feeds the watchdog only while they can be heard."""
+        period_ms = self._board.WATCHDOG_MS // 2
+        battery = self._board.battery()
+        turns_left = battery_turns_left = 0
+        is_stable = False
+        while True:
+            receiver = self.receiver
+            if battery and battery_turns_left <= 0:
+                battery_turns_left = _BATTERY_S * 1000 // period_ms
+                self._measure(battery)
+            if turns_left <= 0:
+                turns_left = _JUDGE_S * 1000 // period_ms
+                receiver.refresh(only_if_changed=True)
+                self._remind()
+                while receiver.errors:
+                    boot.log_error(self._board.ROOT, *receiver.errors.pop(0))
+                if not is_stable and receiver.clock.uptime_ms() > _STABLE_MS:
+                    is_stable = True
+                    boot.note_stable(self._board.ROOT)
+            if not (self._sound_task.done() or self._annunciator.is_stalled(_STALLED_MS)):
+                self._watchdog.feed()
+            turns_left -= 1
+            battery_turns_left -= 1
+            await asyncio.sleep_ms(period_ms)
+
+    def _measure(self, battery: "Any") -> None:
+        try:
+            self.receiver.battery_pct = battery.percent()
+        except Exception as error:
+            self.receiver.report_fault("battery", error)
+
+    def _remind(self) -> None:
+        pass
+
+    async def _listen(self) -> None:
+        receiver = self.receiver
+        radio = self._board.radio()
+        if radio is None:
+            return
+        from vigil.sensor.collector import Collector
+
+        receiver.is_backfilling = False
+        receiver.link = Collector(radio, receiver.slots, receiver.clock, receiver)
+        await receiver.link.run()
+
+    async def _work(self) -> None:
+        receiver = self.receiver
+        tracker = receiver.tracker
+        while tracker:
+            self._work_waits.clear()
+            if tracker.is_behind() and (tracker.is_replaying() or not receiver.is_backfilling):
+                for _ in tracker.catch_up():
+                    await asyncio.sleep_ms(0)
+                receiver.refresh()
+            else:
+                await self._work_waits.wait()
+
+    async def _verify(self) -> None:
+        """Find damage now, so that the wearer hears of it before the report that needs the data."""
+        for _ in self.receiver.journal.verify():
+            await asyncio.sleep_ms(_VERIFY_PAUSE_MS)
+
+    async def _show(self) -> None:
+        if self._safe_level >= ALARMS_ONLY:
+            return
+        from vigil.ui.shell import Shell
+
+        self._display = self._display or self._board.display()
+        self._shell = self._shell or Shell(self.receiver, self._display)
+        await self._shell.run()
+
+    async def _read_buttons(self) -> None:
+        self._buttons = self._buttons or self._board.buttons()
+        await self._buttons.run(self._on_press)
+
+    def _on_press(self, button: int, held: bool) -> None:
+        """Acknowledging is done here and not by the screens, so that it works without them."""
+        receiver = self.receiver
+        may_answer = self._gate.press(receiver.clock.uptime_ms())
+        if may_answer and button == OK and not held:
+            receiver.acknowledge()
+        elif self._shell:
+            try:
+                self._shell.press(button, held)
+            except Exception as error:
+                receiver.report_fault("display", error)

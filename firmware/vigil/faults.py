@@ -1,0 +1,69 @@
+"""What the wearer is told when a part of the receiver fails, and what stands in for that part."""
+
+import errno
+
+from vigil.compat import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from collections.abc import Iterator
+
+_MESSAGES = {
+    "filter": "Trend and forecast failed. Low and high alarms still work.",
+    "forecast": "Forecast failed. Low and high alarms still work.",
+    "ea1c": "The HbA1c estimate failed. Alarms still work.",
+    "tables": "Risk table missing or damaged, so risk is off. Alarms still work.",
+    "display": "The display failed. Alarms still work.",
+    "storage": "Data could not be saved. Alarms still work.",
+    "damage": "Some stored data was damaged. The rest was kept.",
+    "settings": "Settings were damaged and reset. Check your limits.",
+    "radio": "The radio failed and was restarted.",
+    "sound": "The buzzer or motor failed. Run the alarm test.",
+    "clock": "The receiver was off for a while. Check the time.",
+    "safe_mode": "Safe mode after repeated crashes: only basic alarms. Switch off and on.",
+}
+
+
+def message(name: str) -> str:
+    return _MESSAGES.get(name, "A part of the receiver failed. Alarms still work.")
+
+
+class NoJournal:
+    """Stands in for a journal that could not be opened: it holds nothing and takes nothing."""
+
+    oldest_s = newest_s = damaged = 0
+
+    def latest_reading(self) -> None:
+        return None
+
+    def records(self, *_query: int) -> "Iterator[None]":
+        return iter(())
+
+    def add(self, _record: object) -> None:
+        raise OSError(errno.EIO)
+
+    def make_room(self) -> bool:
+        return False
+
+    readings = events = offsets = verify = records
+    add_many = remove = add
+
+
+class NoLink:
+    """Stands in for the collector on a board without a radio, and in a demonstration."""
+
+    state = "unpaired"
+    problem = "no_radio"
+    name = calibration = ""
+    found = ()
+    interval_min = 5
+    started_s = ends_s = warm_until_s = None
+    calibration_due = calibration_allowed = False
+    dropped_packets = 0
+
+    def problem_text(self) -> str:
+        return "This receiver has no radio."
+
+    def scan(self, *_arguments: object) -> None:
+        """There is nothing to ask."""
+
+    choose = forget = calibrate = scan

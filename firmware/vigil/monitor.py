@@ -1,0 +1,246 @@
+"""The part of the receiver that must never fail: the newest reading, its age, and the alarms."""
+
+from vigil import faults, records
+from vigil.alarms import conditions, kinds
+from vigil.alarms.rules import Alarms
+from vigil.compat import TYPE_CHECKING, const
+from vigil.records import Event
+from vigil.store.settings import Settings
+from vigil.store.slots import Slots
+
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any
+
+    from vigil.clock import Clock
+    from vigil.glucose.engine import Engine
+    from vigil.records import Reading
+    from vigil.tracker import Tracker
+
+_RECONNECT_S = const(120)  # after a boot, before the silence counts as a lost signal
+_OFFSET_RESOLUTION_S = const(60)  # a sensor tells the time only to the minute
+_CLOCK_SAVE_S = const(6 * 3600)
+_ERRORS_KEPT = const(4)
+_ENOSPC = const(28)
+
+
+class Monitor:
+    """Works on with no journal, no engine and no flash. `Receiver` adds those."""
+
+    def __init__(self, root: str, clock: "Clock", demo: bool, with_journal: bool) -> None:
+        self.root = root
+        self.clock = clock
+        self.demo = demo
+        self.listeners: list[Callable[[], None]] = []
+        self.faults: dict[str, str] = {}
+        self.errors: list[tuple[str, BaseException]] = []  # for the crash log; its writer empties it
+        self.battery_pct = -1
+        self.link: Any = faults.NoLink()
+        self.journal: Any = faults.NoJournal()
+        self.engine: Engine | None = None
+        self.tracker: Tracker | None = None
+        self.latest: Reading | None = None
+        self.previous: Reading | None = None
+        self._latest_is_new = False  # it arrived since the boot
+        self._situation = conditions.Situation()
+        self._damage_seen = 0
+        self.slots = Slots(root)
+        self.settings: Settings = self._guard("damage", Settings, self.slots) or Settings()
+        self.alarms = Alarms(self.settings)
+        if with_journal:
+            self._guard("storage", self._open_journal)
+        self._resume()
+
+    def age_s(self) -> int | None:
+        """Of the latest reading; None if there is none, or the receiver was off for an unknown time since."""
+        clock = self.clock
+        if self.latest and (self._latest_is_new or (clock.is_certain and not clock.was_written_off)):
+            return max(clock.now_s() - self.latest.time_s, 0)
+        return None
+
+    def current(self) -> "Reading | None":
+        return self.latest if self.latest and self.latest.has_value() and self._is_fresh() else None
+
+    def outlook(self) -> "Engine | None":
+        """The engine, if its outputs describe the current reading."""
+        reading, engine = self.current(), self.engine
+        if reading and engine and self.tracker and not self.tracker.is_replaying():
+            return engine if engine.is_valid and engine.time_s == reading.time_s else None
+        return None
+
+    def limits(self) -> tuple[int, int]:
+        return conditions.limits(self.settings, self.clock.minute_of_day())
+
+    def is_night(self) -> bool:
+        return conditions.is_night(self.settings, self.clock.minute_of_day())
+
+    def acknowledge(self) -> None:
+        self.alarms.acknowledge(self.clock.now_s())
+        self.refresh()
+
+    def refresh(self, only_if_changed: bool = False) -> None:
+        """Judge the alarms by the clock, tell the listeners, and only then store what changed."""
+        self._follow_clock()
+        self._collect_faults()
+        self._judge(bool(self.tracker and self.tracker.is_behind()))
+        if self.alarms.unsaved or not only_if_changed:
+            self._notify()
+        self._store_alarms()
+        self._store_clock()
+
+    def report_fault(self, name: str, error: BaseException | None = None) -> None:
+        """Raises `device_fault` at the next `refresh`."""
+        if name not in self.faults:
+            self.faults[name] = faults.message(name)
+            if error and len(self.errors) < _ERRORS_KEPT:
+                self.errors.append((name, error))
+
+    def dismiss_fault(self, name: str) -> None:
+        self.faults.pop(name, None)
+        self.refresh()
+
+    def save(self, name: str, data: bytes) -> bool:
+        return self._attempt_write(self._save_slot, name, data)
+
+    def _save_slot(self, name: str, data: bytes) -> None:
+        try:
+            self.slots.save(name, data)
+        except OSError as error:
+            if error.errno != _ENOSPC or not self.journal.make_room():
+                raise
+            self.slots.save(name, data)
+
+    def _guard(self, part: str, action: "Callable[..., Any]", *args: "Any") -> "Any":
+        try:
+            return action(*args)
+        except Exception as error:
+            self.report_fault(part, error)
+            return None
+
+    def _attempt_write(self, write: "Callable[..., Any]", *args: "Any") -> bool:
+        try:
+            write(*args)
+        except Exception as error:
+            self.report_fault("storage", error)
+            return False
+        return True
+
+    def _notify(self) -> None:
+        for listener in self.listeners:
+            self._guard("display", listener)
+
+    def _open_journal(self) -> None:
+        from vigil.store.journal import Journal
+
+        self.journal = Journal(self.root)
+        self.latest = self.journal.latest_reading()
+
+    def _resume(self) -> None:
+        clock = self.clock
+        clock.resume(self._guard("storage", self.slots.load, "clock"), self.journal.newest_s or 0)
+        self._clock_was_certain = clock.is_certain
+        self._stored_offset_s = clock.offset_s if clock.is_set else None
+        self._booted_s = self._clock_saved_s = self._heard_s = clock.now_s()
+        saved = self._guard("storage", self.slots.load, "alarms")
+        if saved:
+            self._guard("damage", self.alarms.restore, saved, clock.now_s())
+        if not clock.is_certain:
+            self.alarms.shorten_snoozes(_OFFSET_RESOLUTION_S, kinds.URGENT_LOW)
+        if self.alarms.is_about_silence():
+            self._heard_s = 0
+        elif self.latest and self.latest.has_value():
+            self._heard_s = self.latest.time_s
+
+    def _take_live(self, reading: "Reading") -> None:
+        """Start any alarm before anything that could fail or take time."""
+        latest = self.latest
+        if latest and reading.session == latest.session and reading.time_s <= latest.time_s:
+            return
+        self._follow_clock()
+        self.previous = latest if latest and latest.session == reading.session else None
+        self.latest = reading
+        self._latest_is_new = True
+        if reading.has_value():
+            self._heard_s = reading.time_s
+        self._judge(True)
+        self._notify()
+
+    def _is_fresh(self) -> bool:
+        age_s = self.age_s()
+        return age_s is not None and age_s < conditions.stale_after_s(self._interval_s())
+
+    def _interval_s(self) -> int:
+        return 60 * (self.link.interval_min or 5)
+
+    def _judge(self, engine_is_pending: bool) -> None:
+        now, link, reading = self._situation, self.link, self.current()
+        now.now_s = now_s = self.clock.now_s()
+        now.minute_of_day = self.clock.minute_of_day()
+        now.mg_dl_x10 = reading.mg_dl_x10 if reading else None
+        now.interval_s = self._interval_s()
+        now.silent_s = self._silent_s(now_s)
+        now.sensor_is_faulty = reading is None and self._is_fresh()
+        now.sensor_left_s = None if link.ends_s is None else link.ends_s - now_s
+        if link.state == "ended":
+            now.sensor_left_s = 0
+        now.calibration_due = link.calibration_due
+        now.battery_pct = self.battery_pct
+        try:
+            now.set_outlook(self.outlook(), engine_is_pending or reading is None)
+        except Exception as error:
+            now.set_outlook(None, False)
+            self.report_fault("filter", error)
+        now.fault_count = len(self.faults)
+        self.alarms.update(now)
+
+    def _silent_s(self, now_s: int) -> int | None:
+        """How long the receiver has gone without a usable reading; None if none is expected."""
+        link = self.link
+        has_source = link.name or (self.demo and self.latest) or "radio" in self.faults
+        is_warming = link.warm_until_s is not None and now_s < link.warm_until_s
+        if not has_source or is_warming or link.state == "ended":
+            self._heard_s = now_s
+            return None
+        is_reconnecting = now_s < self._booted_s + _RECONNECT_S and not self.alarms.is_about_silence()
+        return 0 if is_reconnecting else now_s - self._heard_s
+
+    def _collect_faults(self) -> None:
+        while self.engine and self.engine.faults:
+            self.report_fault(*self.engine.faults.pop())
+        damage = len(self.slots.damaged) + (self._guard("storage", getattr, self.journal, "damaged") or 0)
+        if damage > self._damage_seen:
+            self._damage_seen = damage
+            self.report_fault("settings" if self.settings.lost else "damage")
+
+    def _follow_clock(self) -> None:
+        """The link may have just learned how long the receiver was off, or that nobody knows."""
+        clock = self.clock
+        if clock.is_certain and not self._clock_was_certain:
+            self._clock_was_certain = True
+            self._booted_s = clock.now_s()
+            if clock.was_written_off:
+                self.alarms.shorten_snoozes(clock.now_s())
+            if clock.needs_setting:
+                self.report_fault("clock")
+
+    def _store_alarms(self) -> None:
+        alarms, now_s = self.alarms, self.clock.now_s()
+        if alarms.unsaved:
+            alarms.unsaved = False
+            events = [Event(now_s, records.ALARM, what, kind) for kind, what in alarms.changes]
+            alarms.changes.clear()
+            if events:
+                self._attempt_write(self.journal.add_many, events)
+            self.save("alarms", alarms.snapshot())
+
+    def _store_clock(self) -> None:
+        clock, now_s = self.clock, self.clock.now_s()
+        if clock.is_set and clock.offset_s != self._stored_offset_s:
+            reason = records.CLOCK_FIRST_SET if self._stored_offset_s is None else records.CLOCK_CHANGED
+            self._stored_offset_s = clock.offset_s
+            self._attempt_write(self.journal.add, Event(now_s, records.CLOCK, clock.offset_s, reason))
+        elif now_s < self._clock_saved_s + _CLOCK_SAVE_S:
+            return
+        self._clock_saved_s = now_s
+        clock.sync_rtc()
+        self.save("clock", clock.snapshot())

@@ -1,0 +1,171 @@
+"""All of the receiver's state, and what the wearer and the sensor may do to it. No hardware and no tasks."""
+
+from vigil import records
+from vigil.alarms import kinds, patterns
+from vigil.compat import TYPE_CHECKING, const
+from vigil.monitor import Monitor
+
+if TYPE_CHECKING:
+    from collections.abc import Callable, Iterator
+    from typing import Any
+
+    from vigil.clock import Clock
+    from vigil.records import Event, Reading
+
+# Each level of safe mode leaves out more that could be the cause of a crash.
+NORMAL = const(0)
+WITHOUT_ENGINE = const(1)
+ALARMS_ONLY = const(2)
+
+
+class Receiver(Monitor):
+    def __init__(
+        self, root: str, clock: "Clock", tables: str = "", demo: bool = False, safe_level: int = NORMAL
+    ) -> None:
+        super().__init__(root, clock, demo, safe_level < ALARMS_ONLY)
+        self.cues: list[tuple[int, int, int]] = []  # single bursts to play: (kind, priority, stage)
+        self.insights: Any = None
+        self.is_backfilling = False
+        self._tables = tables or root + "/tables"
+        self._profile = ""
+        self._table_file: Any = None
+        if safe_level == NORMAL:
+            self._guard("filter", self._start_engine)
+            self._guard("insight", self._start_insights)
+        else:
+            self.report_fault("safe_mode")
+
+    def shown_x10(self) -> int | None:
+        """The large number. An estimate never hides a sensor value that is past a limit."""
+        reading, engine = self.current(), self.outlook()
+        if reading is None:
+            return None
+        value = reading.mg_dl_x10
+        if not (engine and self.settings.show_estimate) or reading.is_out_of_range():
+            return value
+        low, high = self.limits()
+        if value < low * 10:
+            return min(value, engine.estimate_x10())
+        return max(value, engine.estimate_x10()) if value >= high * 10 else engine.estimate_x10()
+
+    def log(self, event: "Event") -> None:
+        """Raises ValueError for an impossible event, and OSError if it could not be stored."""
+        records.check(event)
+        if event.time_s > self.clock.now_s():
+            raise ValueError("that time is in the future")
+        self._edit(self.journal.add, event, True)
+
+    def remove(self, event: "Event") -> None:
+        self._edit(self.journal.remove, event, False)
+
+    def change_setting(self, name: str, value: "Any") -> None:
+        """Raises ValueError for a value that is not allowed, and OSError if it could not be stored."""
+        self.settings.set(name, value)
+        if self.engine:
+            self._guard("filter", self.engine.configure)
+            self._guard("tables", self._open_table)
+        self.refresh()
+
+    def set_clock(self, local_s: int) -> None:
+        self.clock.set_local(local_s)
+        self.dismiss_fault("clock")
+
+    def test_alarm(self) -> None:
+        """Play the motor alone, a high, a low and the urgent low. A real alarm cuts it short."""
+        medium = kinds.PRIORITY_MEDIUM
+        self.cues[:] = [
+            (kinds.LOW, medium, patterns.VIBRATE),
+            (kinds.HIGH, medium, patterns.SOUND),
+            (kinds.LOW, medium, patterns.SOUND),
+            (kinds.URGENT_LOW, kinds.PRIORITY_HIGH, patterns.LOUD),
+        ]
+        self._notify()
+
+    def chime(self) -> None:
+        """One gentle burst, for a reminder."""
+        stage = patterns.VIBRATE if self.settings.vibrate_only else patterns.SOUND
+        self.cues.append((kinds.CALIBRATE, kinds.PRIORITY_LOW, stage))
+        self._notify()
+
+    def on_readings(self, readings: "list[Reading]", live: bool) -> bool:
+        """`live`: the last of them is the sensor's newest. Returns whether they were stored."""
+        newest = readings[-1] if live and readings else None
+        if newest:
+            self._take_live(newest)
+        tracker = self.tracker
+        if tracker:
+            for reading in readings:
+                self._guard("storage", tracker.before_storing, reading)
+        is_stored = self._attempt_write(self.journal.add_many, readings)
+        if tracker:
+            for reading in readings:
+                self._guard("filter", tracker.add if reading is newest else tracker.missed, reading)
+        if self.insights and newest:
+            self._guard("insight", self.insights.on_reading, newest)
+        self.refresh()
+        return is_stored
+
+    def on_backfill(self, running: bool) -> None:
+        self.is_backfilling = running
+        self._notify()
+
+    def on_link_change(self) -> None:
+        self.refresh()
+
+    def stored_offsets(self, session: int) -> "Iterator[int]":
+        try:
+            yield from self.journal.offsets(session)
+        except Exception as error:
+            self.report_fault("storage", error)  # the link must go on, even if it then stores some twice
+
+    def close(self) -> None:
+        """Let go of the table file and of everything large."""
+        if self._table_file:
+            self._table_file.close()
+        self.listeners.clear()
+        self.engine = self.tracker = self.insights = self._table_file = None
+
+    def _edit(self, write: "Callable[[Event], None]", event: "Event", is_new: bool) -> None:
+        tracker = self.tracker
+        try:
+            if tracker:
+                tracker.before_storing(event)
+            write(event)
+            if tracker:
+                self._guard("filter", tracker.add if is_new else tracker.missed, event)
+            if self.insights:
+                self._guard("insight", self.insights.on_event, event)
+        except OSError as error:
+            self.report_fault("storage", error)
+            raise
+        finally:
+            self.refresh()
+
+    def _start_engine(self) -> None:
+        from vigil.glucose.engine import Engine
+        from vigil.tracker import Tracker
+
+        engine = Engine(self.settings)
+        self.tracker = Tracker(self, engine)
+        self.engine = engine
+        self._guard("tables", self._open_table)
+
+    def _open_table(self) -> None:
+        from vigil.glucose import risk
+
+        profile = risk.profile_for(self.settings.age_years)
+        if self.engine and profile != self._profile:
+            self._profile = profile
+            self.engine.table = None
+            if self._table_file:
+                self._table_file.close()
+            try:
+                self._table_file = open(f"{self._tables}/{profile}.bin", "rb")  # noqa: SIM115
+                self.engine.table = risk.RiskTable(self._table_file)
+            finally:
+                self.engine.assess_risk()
+
+    def _start_insights(self) -> None:
+        from vigil.insight.service import Insights
+
+        self.insights = Insights(self.journal, self.slots, self.settings, self.clock)

@@ -1,0 +1,174 @@
+"""Keeps the engine equal to the journal, whatever order the records arrive in.
+
+A late record (a backfilled reading, a back-dated or deleted dose) and a reboot are handled alike: go
+back to a checkpoint from before it and replay the journal.
+"""
+
+from vigil import records
+from vigil.alarms.conditions import limits
+from vigil.compat import TYPE_CHECKING, const
+from vigil.glucose.engine import span_of
+from vigil.records import Event, Reading
+
+if TYPE_CHECKING:
+    from collections.abc import Iterator
+
+    from vigil.glucose.engine import Engine
+    from vigil.receiver import Receiver
+
+# Four checkpoints, eight hours apart, always reach back a day.
+_CHECKPOINTS = const(4)
+_SPACING_S = const(8 * 3600)
+_YOUNG_S = const(2 * 86400)  # an engine this young loses nothing by starting again
+_LONGEST_REPLAY_S = const(14 * 86400)
+_FAILURE_LASTS_S = const(86400)  # until the insulin that a restarted filter forgot has gone
+_NEVER = const(0x3FFFFFFF)
+
+
+class Tracker:
+    def __init__(self, receiver: "Receiver", engine: "Engine") -> None:
+        self._receiver = receiver
+        self._engine = engine
+        self._saved_s = [0] * _CHECKPOINTS
+        self._recent: bytes | None = None  # the engine at its last reading, once an event has followed
+        self._fed_s = 0
+        self._late_s = _NEVER  # the oldest record that the engine has missed
+        self._is_replaying = False
+        for index in range(_CHECKPOINTS):
+            data = receiver.slots.load(_slot(index))
+            try:
+                self._saved_s[index] = span_of(data)[0] if data else 0
+            except ValueError as error:
+                receiver.report_fault("damage", error)
+        if receiver.journal.newest_s or max(self._saved_s):
+            self._late_s = max(self._saved_s) + 1
+            self._is_replaying = True
+
+    def is_behind(self) -> bool:
+        """True while `catch_up` has work: insulin on board may be wrong until it is done."""
+        return self._is_replaying or self._late_s != _NEVER
+
+    def is_complete(self) -> bool:
+        """Whether the engine knows of every dose in the journal."""
+        return not (self.is_behind() or self._failed_lately())
+
+    def is_replaying(self) -> bool:
+        return self._is_replaying
+
+    def before_storing(self, record: Reading | Event) -> None:
+        """Drop the checkpoints that a late record outdates first, so a power cut cannot leave one behind."""
+        if not _matters(record) or record.time_s > max(self._saved_s):
+            return
+        oldest = self._saved_s.index(min(time_s or _NEVER for time_s in self._saved_s))
+        data = self._receiver.slots.load(_slot(oldest))
+        keep = oldest if data and self._saved_s[oldest] - span_of(data)[1] > _YOUNG_S else -1
+        for index, time_s in enumerate(self._saved_s):
+            if time_s >= record.time_s and index != keep:
+                self._receiver.slots.remove(_slot(index))
+                self._saved_s[index] = 0
+        self.missed(record)
+        if data and keep >= 0 and record.time_s <= self._saved_s[keep]:
+            self._fold_in(record, keep, data)
+
+    def add(self, record: Reading | Event) -> None:
+        """After the record is stored."""
+        if not _matters(record):
+            return
+        engine = self._engine
+        if self._is_replaying or record.time_s <= engine.time_s:
+            self.missed(record)
+        elif record.time_s < self._fed_s:
+            # A reading is stamped a little before it arrives, so it often follows a newer event.
+            self.missed(record)
+            if self._late_s > engine.time_s > 0:
+                for _ in self.catch_up():
+                    pass
+        else:
+            self._feed(record)
+
+    def missed(self, record: Reading | Event) -> None:
+        if _matters(record):
+            self._late_s = min(self._late_s, record.time_s)
+
+    def catch_up(self) -> "Iterator[None]":
+        """Yields after each record."""
+        while self.is_behind():
+            self._is_replaying = True
+            start_s = self._rewind()
+            for record in self._receiver.journal.records(start_s, _NEVER):
+                if record.time_s >= self._late_s:
+                    break
+                if _matters(record):
+                    self._feed(record)
+                yield
+            self._is_replaying = self._late_s != _NEVER
+
+    def _rewind(self) -> int:
+        """Put the engine back before the oldest missed record; return the time to replay from."""
+        engine, data = self._engine, self._recent
+        late_s, self._late_s = self._late_s, _NEVER
+        if late_s > engine.time_s > 0 and self._fed_s == engine.time_s:
+            return engine.time_s + 1
+        if data is None or late_s <= engine.time_s:
+            data = self._newest_checkpoint()
+        self._recent = None
+        if data is None:
+            engine.reset()
+            self._fed_s = 0
+            return max(self._receiver.journal.newest_s - _LONGEST_REPLAY_S, 0)
+        engine.restore(data)
+        self._fed_s = engine.time_s
+        return engine.time_s + 1
+
+    def _newest_checkpoint(self) -> bytes | None:
+        while max(self._saved_s):
+            index = self._saved_s.index(max(self._saved_s))
+            data = self._receiver.slots.load(_slot(index))
+            if data:
+                return data
+            self._saved_s[index] = 0
+        return None
+
+    def _feed(self, record: Reading | Event) -> None:
+        engine, receiver = self._engine, self._receiver
+        clock = receiver.clock
+        local_s = clock.local_s(record.time_s) if clock.is_set else -1
+        self._fed_s = max(self._fed_s, record.time_s)
+        if isinstance(record, Event):
+            if self._recent is None and engine.time_s:
+                self._recent = engine.snapshot()
+            engine.add_event(record, local_s)
+        elif record.time_s > engine.time_s:
+            self._recent = None
+            engine.add_reading(
+                record, local_s, limits(receiver.settings, clock.minute_of_day(record.time_s))[0]
+            )
+            self._save_if_due()
+
+    def _failed_lately(self) -> bool:
+        return self._engine.failed_s > max(self._engine.time_s - _FAILURE_LASTS_S, 0)
+
+    def _save_if_due(self) -> None:
+        engine = self._engine
+        is_whole = not self._failed_lately() and self._late_s > engine.time_s == self._fed_s
+        if is_whole and engine.time_s >= max(self._saved_s) + _SPACING_S:
+            index = self._saved_s.index(min(self._saved_s))
+            if self._receiver.save(_slot(index), engine.snapshot()):
+                self._saved_s[index] = engine.time_s
+
+    def _fold_in(self, record: Reading | Event, index: int, data: bytes) -> None:
+        """Of what is older than every checkpoint, only a laboratory HbA1c still changes anything."""
+        if isinstance(record, Event) and record.kind == records.HBA1C and not record.ident:
+            self._is_replaying = True
+            engine = self._engine
+            engine.restore(data)
+            engine.add_event(Event(engine.time_s, record.kind, record.value))
+            self._receiver.save(_slot(index), engine.snapshot())
+
+
+def _slot(index: int) -> str:
+    return "engine" + str(index)
+
+
+def _matters(record: Reading | Event) -> bool:
+    return record.kind <= records.ACTIVITY if isinstance(record, Event) else record.has_value()
