@@ -1,0 +1,2 @@
+include("../frozen/manifest.py")
+module("board.py")

@@ -1,0 +1,75 @@
+"""The reference hardware, for a board's wiring file to give its pins to. Each part loads when asked for."""
+
+import sys
+
+from machine import ADC, PWM, SPI, Pin
+
+from vigil.compat import TYPE_CHECKING, const
+
+if TYPE_CHECKING:
+    from typing import Any
+
+    from bluetooth import BLE
+
+    from vigil.drivers.battery import Battery
+    from vigil.drivers.buttons import Buttons
+    from vigil.drivers.buzzer import Buzzer
+    from vigil.drivers.motor import Motor
+    from vigil.drivers.st7789 import St7789
+
+_SPI_HZ = const(40_000_000)  # or the nearest below that the chip can make
+_DIVIDER_X100 = const(200)  # two equal resistors across the cell
+# Different from the start, or an ESP32 would drive both from one timer.
+_BACKLIGHT_HZ = const(20_000)
+_BUZZER_HZ = const(2000)
+
+
+class Kit:
+    """`miso` stays unconnected: it is named so that SPI does not take its default pin from something else."""
+
+    def __init__(self, spi: int, **pins: int) -> None:
+        self._spi = spi
+        self._pins = pins
+
+    def display(self) -> "St7789":
+        from vigil.drivers.st7789 import St7789
+
+        sck, mosi, miso = (Pin(self._pins[name]) for name in ("sck", "mosi", "miso"))
+        # Mode 3 is the one that panels without a chip-select pin accept too.
+        spi = SPI(self._spi, _SPI_HZ, polarity=1, phase=1, sck=sck, mosi=mosi, miso=miso)
+        dc, cs, reset = (Pin(self._pins[name], Pin.OUT, value=1) for name in ("dc", "cs", "reset"))
+        return St7789(spi, dc, cs, reset, self._pwm("backlight", _BACKLIGHT_HZ))
+
+    def buzzer(self) -> "Buzzer":
+        from vigil.drivers.buzzer import Buzzer
+
+        return Buzzer(self._pwm("buzzer", _BUZZER_HZ))
+
+    def motor(self) -> "Motor":
+        from vigil.drivers.motor import Motor
+
+        return Motor(Pin(self._pins["motor"], Pin.OUT, value=0))
+
+    def buttons(self) -> "Buttons":
+        from vigil.drivers.buttons import Buttons
+
+        return Buttons(*(Pin(self._pins[name], Pin.IN, Pin.PULL_UP) for name in ("up", "down", "ok", "back")))
+
+    def battery(self) -> "Battery":
+        from vigil.drivers.battery import Battery
+
+        adc: Any = ADC(Pin(self._pins["battery"]))
+        if hasattr(adc, "atten"):  # unattenuated, an ESP32 reads only up to a volt
+            adc.atten(adc.ATTN_11DB)
+        return Battery(adc, _DIVIDER_X100)
+
+    def radio(self) -> "BLE":
+        from bluetooth import BLE
+
+        return BLE()
+
+    def serial(self) -> object:
+        return sys.stdin
+
+    def _pwm(self, name: str, frequency_hz: int) -> PWM:
+        return PWM(Pin(self._pins[name]), freq=frequency_hz, duty_u16=0)
