@@ -69,7 +69,7 @@ def remove_demo(root: str) -> None:
 
 
 class _LateWatchdog:
-    """Starts at its first feed: bringing up a radio can block for longer than the RP2040's longest timeout."""
+    """Starts at its first feed: a radio can take longer to come up than the RP2040's longest timeout."""
 
     def __init__(self, timeout_ms: int) -> None:
         self._timeout_ms = timeout_ms

@@ -1,4 +1,4 @@
-"""Everything computed from each sample: filter, forecast, risk and eA1c. One failing does not stop the rest."""
+"""What is computed from each sample: filter, forecast, risk and eA1c. One failing does not stop the rest."""
 
 import struct
 

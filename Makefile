@@ -1,0 +1,46 @@
+# Every target sets up what it needs, in .venv, on first use.
+PYTHON ?= python3
+BIN := .venv/bin
+READY := .venv/ready
+BOARD ?= emulated_rp2040
+
+.PHONY: help setup demo sim test lint bench image flash clean
+
+help: ## list the targets
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-12s %s\n", $$1, $$2 }' Makefile
+
+setup: $(READY) ## install the locked dependencies
+
+$(READY): pyproject.toml requirements.lock
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Vigil needs Python 3.11 or later: make PYTHON=...")'
+	@echo "Installing Vigil's tools in .venv"
+	@$(PYTHON) -m venv .venv
+	@$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile -r requirements.lock -e .
+	@touch $@
+
+demo: $(READY) ## run the receiver through some simulated days
+	@$(BIN)/vigil sim --headless --out build/demo
+
+sim: $(READY) ## the receiver in a browser
+	@$(BIN)/vigil sim
+
+test: $(READY) ## run the tests
+	$(BIN)/pytest -q -n auto --dist loadfile
+
+lint: $(READY) ## ruff, and mypy for the host and for each MicroPython port
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	.ci/typecheck
+
+bench: $(READY) ## speed and memory on the emulated RP2040
+	$(BIN)/vigil bench
+
+image: $(READY) ## build for BOARD=
+	$(BIN)/python -m vigil_host.image $(BOARD)
+
+flash: $(READY) ## copy the firmware to BOARD=, on PORT= if there are several
+	$(BIN)/vigil flash $(if $(PORT),--port '$(PORT)')
+
+clean: ## remove what the targets made, but not .venv
+	rm -rf build dist

@@ -1,0 +1,29 @@
+import argparse
+import csv
+from pathlib import Path
+
+from vigil_host import importers, output, replay
+from vigil_host.errors import VigilError
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", type=Path, metavar="FILE", help="a trace or an export")
+    parser.add_argument("--out", type=Path, required=True, metavar="CSV", help="one row for each reading")
+    importers.add_options(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    trace = importers.load(args.file, args)
+    if not trace.readings:
+        raise VigilError(f"{args.file}: holds no sensor readings")
+    with (
+        output.whole_file(args.out, args.file) as path,
+        path.open("w", newline="", encoding="utf-8") as file,
+        output.progress("Replaying", len(trace.readings)) as advance,
+    ):
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(replay.COLUMNS)
+        for done, row in enumerate(replay.rows(trace)):
+            writer.writerow(row)
+            if done % 500 == 0:
+                advance(done)

@@ -1,0 +1,78 @@
+"""Runs under MicroPython: records in, a line of the engine's raw outputs for each reading out.
+
+Arguments: the records file, the folder of risk tables.
+"""
+
+import sys
+
+from vigil.alarms import conditions, kinds
+from vigil.alarms.rules import Alarms
+from vigil.glucose import risk
+from vigil.glucose.engine import Engine
+from vigil.records import Event, Reading
+from vigil.store.settings import Settings
+
+_SLOWEST_SENSOR_S = 15 * 60
+
+
+class Replay:
+    def __init__(self, settings: Settings, table: risk.RiskTable) -> None:
+        self._settings = settings
+        self._engine = Engine(settings, table)
+        self._alarms = Alarms(settings)
+        self._now = conditions.Situation()
+
+    def take(self, line: str) -> None:
+        is_reading, time_s, local_s, first, second, third = map(int, line.split())
+        if is_reading:
+            self._take_reading(Reading(time_s, first, second, third), local_s)
+        else:
+            self._engine.add_event(Event(time_s, first, second, third), local_s)
+        if self._engine.faults:
+            raise self._engine.faults[0][1]
+
+    def _take_reading(self, reading: Reading, local_s: int) -> None:
+        engine, now = self._engine, self._now
+        self._wait_until(reading.time_s)
+        now.minute_of_day = local_s // 60 % 1440
+        engine.add_reading(reading, local_s, conditions.limits(self._settings, now.minute_of_day)[0])
+        now.mg_dl_x10 = reading.mg_dl_x10
+        now.set_outlook(engine, False)
+        self._alarms.update(now)
+        self._alarms.changes.clear()
+        estimator, forecaster, active = engine.estimator, engine.forecaster, self._alarms.active()
+        print(
+            estimator.glucose_q8,
+            estimator.glucose_var_q8,
+            estimator.rate_q16,
+            forecaster.mg_dl_x10(30) if forecaster.ready else -1,
+            forecaster.mg_dl_x10(60) if forecaster.ready else -1,
+            int(engine.low_soon()),
+            engine.risk_q8,
+            engine.ea1c.pct_x1000 if engine.ea1c.shown else 0,
+            active[0] if active else kinds.NONE,
+        )
+
+    def _wait_until(self, time_s: int) -> None:
+        """A gap ends the alarms that it ends on the device."""
+        now = self._now
+        if time_s - now.now_s >= conditions.stale_after_s(_SLOWEST_SENSOR_S):
+            now.mg_dl_x10 = None
+            now.set_outlook(None, True)
+            self._alarms.update(now)
+        now.now_s = time_s
+
+
+def main() -> None:
+    settings = Settings()
+    with (
+        open(f"{sys.argv[2]}/{risk.profile_for(settings.age_years)}.bin", "rb") as table,
+        open(sys.argv[1]) as lines,
+    ):
+        replay = Replay(settings, risk.RiskTable(table))
+        for line in lines:
+            replay.take(line)
+
+
+if __name__ == "__main__":
+    main()
