@@ -1,0 +1,343 @@
+"""The link to the wearer's sensor, as the rest of the firmware sees it.
+
+The listener has `on_readings(readings, live) -> stored`, `on_backfill(running)`, `on_link_change()`,
+`stored_offsets(session)` and `latest`, its newest reading.
+"""
+
+import asyncio
+
+from vigil.compat import TYPE_CHECKING, const
+from vigil.sensor import codec
+from vigil.sensor.bonds import Bonds
+from vigil.sensor.calibration import Calibration
+from vigil.sensor.central import Central, LinkError, Refused
+from vigil.sensor.feed import Feed
+from vigil.sensor.finder import Choice, Finder
+from vigil.sensor.history import History
+from vigil.sensor.session import NEVER
+
+if TYPE_CHECKING:
+    from typing import Any
+
+    from vigil.clock import Clock
+    from vigil.store.slots import Slots
+
+_WARM_UP_MIN = const(60)  # the service has no field for it
+_BROWSE_S = const(12)
+_EAGER_SEARCH_MS = const(60000)
+_LONG_WAIT_MS = const(3600000)
+_EAGER_DUTY_PCT = const(60)
+_PATIENT_DUTY_PCT = const(10)
+_FIRST_RETRY_MS = const(500)
+_LAST_RETRY_MS = const(60000)
+_PAIRING_TRIES = const(2)
+_RESTART_AFTER = const(4)  # errors from the stack itself, in a row
+_SECURITY_ERRORS = (0x05, 0x08, 0x0C, 0x0F)
+
+# Each problem code, followed by its message.
+_PROBLEMS = (
+    "wrong_pin",
+    "The sensor did not accept the PIN. Check it and pair again.",
+    "bond_lost",
+    "The sensor no longer knows this receiver. Pair again if this goes on.",
+    "needs_pin",
+    "This sensor needs its PIN. Pair again and enter it.",
+    "cannot_pair",
+    "This board's radio cannot pair. It works only with sensors that need no PIN.",
+    "not_secure",
+    "The sensor did not ask for the PIN, so it may not be yours.",
+    "unsupported",
+    "This sensor does not speak the open CGM Service.",
+    "radio",
+    "The radio is not working.",
+)
+
+
+class Collector:
+    def __init__(self, ble: "Any", slots: "Slots", clock: "Clock", listener: "Any") -> None:
+        self.state = "unpaired"
+        self.problem = ""
+        self.found: list[tuple[str, int]] = []
+        self.is_scanning = False
+        self.interval_min = 5
+        self.started_s: int | None = None
+        self.ends_s: int | None = None
+        self.warm_until_s: int | None = None
+        self.calibration = ""
+        self.calibration_due = False
+        self.calibration_allowed = False
+        self.dropped_packets = 0
+        self._slots = slots
+        self._clock = clock
+        self._listener = listener
+        self._choice = Choice()
+        self._choice.load(slots)
+        self.name = self._choice.name
+        self._history = History(slots, clock, listener, self.name if self._choice.has_connected else "")
+        self._calibration = Calibration()
+        self._finder = Finder()
+        self._bonds = Bonds(slots)
+        self._central = Central(ble, self._bonds, self._on_advert)
+        self.can_pair = self._central.can_pair
+        self._feed: Feed | None = None
+        self._phase = ""  # "connecting", "pairing", "connected", "failed", or "" while searching
+        self._is_stopped = False
+        self._heard: bytes | None = None
+        self._search_pct = 0
+        self._browse_s = 0
+        self._pairing_failures = 0
+        self._published: tuple[object, ...] = ()
+        self._update()
+
+    def problem_text(self) -> str:
+        return _PROBLEMS[_PROBLEMS.index(self.problem) + 1] if self.problem else ""
+
+    def scan(self) -> None:
+        """List the sensors in range in `found`, over the next few seconds."""
+        self._browse_s = _BROWSE_S
+        if not self.is_scanning:
+            self.is_scanning = True
+            self.found = []
+            self._finder.clear()
+            asyncio.create_task(self._browse())
+            self.publish()
+
+    def choose(self, name: str, pin: "int | None") -> None:
+        """Use this sensor from now on. Raises ValueError, or OSError if the choice cannot be stored."""
+        if not 0 < len(name) <= 32:
+            raise ValueError("a sensor's name has 1 to 32 characters")
+        if pin is not None and not 0 <= pin <= 999999:
+            raise ValueError("a PIN has six digits")
+        choice = Choice(name, pin)
+        if name == self.name and pin is None and self._choice.pin is not None and self._choice.has_connected:
+            raise ValueError("this sensor was paired with a PIN")
+        for other, _, address in self._finder.strongest() if self.found else ():
+            if other == name:
+                choice.pin_address(address)
+        self._change(choice)
+        if self._feed:
+            self._feed.leave()
+
+    def forget(self) -> None:
+        self._change(Choice())
+        self._central.abandon()
+        self._bonds.forget_peers()
+        self._bonds.save()
+
+    def calibrate(self, mg_dl_x10: int) -> None:
+        """Send a fingerstick taken just now; `calibration` tells the outcome. Raises ValueError."""
+        if not 400 <= mg_dl_x10 <= 4000:
+            raise ValueError("a calibration must be from 40 to 400 mg/dL")
+        if not self.calibration_allowed:
+            raise ValueError("the sensor takes no calibration now")
+        self._calibration.request(mg_dl_x10, self._clock.now_s())
+        self._central.wake()
+        self.publish()
+
+    def _change(self, choice: Choice) -> None:
+        choice.save(self._slots)
+        self._choice = choice
+        self.name = choice.name
+        self.problem = self._phase = ""
+        self.found = []
+        self._is_stopped = False
+        self._calibration = Calibration()
+        self._browse_s = self._pairing_failures = 0
+        self._central.wake()
+        self.publish()
+
+    def publish(self) -> None:
+        """Bring the public state up to date, and tell the listener if it changed."""
+        if self._feed:
+            self._bonds.save()  # keys may still arrive after the link is encrypted
+        if self._update():
+            self._listener.on_link_change()
+
+    def _update(self) -> bool:
+        now_s, session, feed = self._clock.now_s(), self._history.session, self._feed
+        self.started_s = self.ends_s = self.warm_until_s = None
+        if session and session.name == self.name != "":
+            self.started_s = session.time_s(0)
+            self.ends_s = session.time_s(session.run_min) if session.run_min else None
+            self.warm_until_s = session.time_s(_WARM_UP_MIN) if session.steps[1] == NEVER else None
+        self._calibration.expire(now_s)
+        self.calibration = self._calibration.outcome
+        self.calibration_allowed = self.calibration_due = False
+        if feed and self._phase == "connected":
+            self._is_stopped = bool(feed.annunciation & codec.STOPPED)
+            barred = feed.annunciation & (
+                codec.STOPPED | codec.CALIBRATION_BARRED | codec.CALIBRATION_PENDING
+            )
+            self.calibration_allowed = feed.can_calibrate and not barred and self.calibration != "pending"
+            self.calibration_due = self.calibration_allowed and bool(
+                feed.annunciation & codec.CALIBRATION_WANTED
+            )
+        self.state = self._state(now_s)
+        before = self._published
+        self._published = (self.state, self.problem, self.name, self.found, self.is_scanning, self.ends_s)
+        self._published += (
+            self.interval_min,
+            self.calibration,
+            self.calibration_allowed,
+            self.calibration_due,
+        )
+        return self._published != before
+
+    def _state(self, now_s: int) -> str:
+        if not self.name:
+            return "scanning" if self.is_scanning else "unpaired"
+        if self._is_stopped:
+            return "ended"
+        if self._phase == "connected":
+            return "warming_up" if self.warm_until_s and now_s < self.warm_until_s else "connected"
+        if self.ends_s is not None and now_s >= self.ends_s:
+            return "ended"
+        return self._phase or ("lost" if self._choice.has_connected else "scanning")
+
+    def _on_advert(self, address: bytes, rssi: int, data: bytes) -> None:
+        name = self._finder.hear(address, rssi, data)
+        if self._search_pct and self._choice.matches(name, address):
+            self._heard = address
+            self._central.wake()
+
+    def _listen(self) -> None:
+        self._central.scan(_EAGER_DUTY_PCT if self.is_scanning else self._search_pct)
+
+    async def _browse(self) -> None:
+        while self.is_scanning:
+            self.is_scanning = self._browse_s > 0
+            self._browse_s -= 1
+            try:
+                if self._phase != "connecting":
+                    self._listen()
+            except OSError:
+                pass  # the stack is busy or still starting: the next turn tries again
+            if self.is_scanning:
+                await asyncio.sleep_ms(1000)
+            if self._browse_s >= 0 and self.is_scanning:
+                self.found = [each[:2] for each in self._finder.strongest()]
+            self.publish()
+
+    async def run(self) -> None:
+        """Never returns."""
+        retry_ms = _FIRST_RETRY_MS
+        errors = _RESTART_AFTER
+        while True:
+            choice = self._choice
+            began_s = self._clock.now_s()
+            try:
+                if errors >= _RESTART_AFTER:
+                    self._central.start()
+                    errors = 0
+                await self._serve(choice)
+            except LinkError as error:
+                errors = 0
+                if choice is self._choice:
+                    self.problem = error.args[0] or self.problem
+            except OSError:
+                errors += 1
+                if errors > _RESTART_AFTER:
+                    self.problem = "radio"
+            if choice is not self._choice or (not self.problem and self._clock.now_s() - began_s > 60):
+                retry_ms = _FIRST_RETRY_MS
+            # Trying a doubtful PIN again and again could make a sensor lock the receiver out.
+            gives_up = self.problem not in ("", "radio") and not choice.has_connected
+            self._phase = "failed" if gives_up else ""
+            self.publish()
+            while not await self._pause(choice, _LONG_WAIT_MS if gives_up else retry_ms) and gives_up:
+                pass
+            retry_ms = min(2 * retry_ms, _LAST_RETRY_MS if self.problem else 16 * _FIRST_RETRY_MS)
+
+    async def _pause(self, choice: Choice, timeout_ms: int) -> bool:
+        """True if the wearer has chosen otherwise meanwhile."""
+        return await self._central.until(lambda: choice is not self._choice, timeout_ms)
+
+    async def _serve(self, choice: Choice) -> None:
+        central = self._central
+        if choice.pin is not None and not self.can_pair:
+            raise LinkError("cannot_pair")
+        address = await self._search(choice)
+        if address is None:
+            return
+        try:
+            self._enter(choice, "connecting")
+            await central.connect(address)
+            if choice.pin is not None:
+                await self._secure(choice, choice.pin)
+            self._enter(choice, self._phase)
+            self._feed = Feed(self, central, self._history, self._calibration, self._clock, self._listener)
+            await self._feed.open()
+            if choice is self._choice:
+                self._remember(choice, address)
+            await self._feed.run()
+        except Refused as error:
+            if error.args[0] not in _SECURITY_ERRORS:
+                raise LinkError("")
+            raise LinkError(
+                "unsupported" if choice.pin is not None else "needs_pin" if self.can_pair else "cannot_pair"
+            )
+        finally:
+            self._feed = None
+            await central.disconnect()
+
+    def _enter(self, choice: Choice, phase: str) -> None:
+        if choice is not self._choice:
+            raise LinkError("")
+        self._phase = phase
+        self.publish()
+
+    def _remember(self, choice: Choice, address: bytes) -> None:
+        self.problem = ""
+        self._enter(choice, "connected")
+        if not choice.has_connected:
+            choice.has_connected = True
+            choice.pin_address(address)
+            try:
+                choice.save(self._slots)
+            except OSError:
+                pass  # name and PIN are stored, which is enough to find it again
+
+    async def _search(self, choice: Choice) -> "bytes | None":
+        self._heard = None
+        self._search_pct = _EAGER_DUTY_PCT if choice.name else 0
+        try:
+            self._listen()
+            if self.problem == "radio":
+                self.problem = ""
+            for _ in self._history.seed():
+                await asyncio.sleep_ms(0)
+            while choice is self._choice and not self._heard:
+                self.publish()
+                self._listen()
+                wait_ms = _EAGER_SEARCH_MS * (1 if self._search_pct == _EAGER_DUTY_PCT else 5)
+                await self._central.until(lambda: self._heard or choice is not self._choice, wait_ms)
+                self._search_pct = min(self._search_pct, _PATIENT_DUTY_PCT)
+        finally:
+            self._search_pct = 0
+        return self._heard if choice is self._choice else None
+
+    async def _secure(self, choice: Choice, pin: int) -> None:
+        """Every other failure is retried without the bond, which is given up only for a new one."""
+        bonds, central = self._bonds, self._central
+        kept = bonds.snapshot()
+        session = self._history.session
+        is_new = not (choice.has_connected or (session and session.name == choice.name))
+        if is_new or self._pairing_failures % 2:
+            bonds.forget_peers()
+        if not choice.has_connected:
+            self._enter(choice, "pairing")
+        is_secure = False
+        try:
+            is_secure = await central.pair(pin)
+        finally:
+            if not is_secure:
+                bonds.restore(kept)
+        if is_secure:
+            self._pairing_failures = 0
+            bonds.save()
+            return
+        self._pairing_failures += choice is self._choice
+        if central.security and central.security[0]:
+            raise LinkError("not_secure")
+        problem = "bond_lost" if choice.has_connected else "wrong_pin"
+        raise LinkError(problem if self._pairing_failures >= _PAIRING_TRIES else "")

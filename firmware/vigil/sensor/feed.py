@@ -1,0 +1,293 @@
+"""Keeps the store level with a connected sensor: the newest record first, then the gaps, piece by piece.
+
+Notifications are looked at whenever the task wakes, in whatever procedure, so a live one never waits.
+"""
+
+import asyncio
+
+from vigil.compat import TYPE_CHECKING, const
+from vigil.sensor import codec
+from vigil.sensor.service import Service
+
+if TYPE_CHECKING:
+    from typing import Any
+
+    from vigil.clock import Clock
+    from vigil.sensor.calibration import Calibration
+    from vigil.sensor.central import Central
+    from vigil.sensor.history import History
+    from vigil.sensor.session import Session
+
+_GET_INTERVAL = b"\x02"
+_INTERVAL = const(3)
+_FEATURE_CALIBRATION = const(1)
+_CALIBRATION_BITS = const(0x4E00)
+_LONGEST_INTERVAL_MIN = const(30)
+
+_PIECE_RECORDS = const(24)
+_PIECE_LIMIT = const(32)
+_TRIES = const(4)
+_GRACE_S = const(20)  # after a reading was due, before asking for it
+_POLL_S = const(300)
+_AUDIT_S = const(3600)
+_FIRST_RETRY_S = const(5)
+_LAST_RETRY_S = const(600)
+_READ_BACK_S = const(15)
+
+
+class Feed:
+    """One connection's worth. `link` is the collector, whose public state this keeps up to date."""
+
+    def __init__(
+        self,
+        link: "Any",
+        central: "Central",
+        history: "History",
+        calibration: "Calibration",
+        clock: "Clock",
+        listener: "Any",
+    ) -> None:
+        self.annunciation = 0
+        self.can_calibrate = False
+        self._name = link.name
+        self._link = link
+        self._central = central
+        self._history = history
+        self._calibration = calibration
+        self._clock = clock
+        self._listener = listener
+        self._service = Service(central, self._on_malformed)
+        self._session: Session | None = None  # once this sensor's status has been matched to it
+        self._is_leaving = False
+        self._status_min = 0
+        self._candidate: codec.Record | None = None  # newer than any delivered, but of doubtful age
+        self._wanted = (0, -1)
+        self._piece: dict[int, codec.Record] = {}
+        self._counts_suffice = False
+        self._is_backfilling = False
+        # When each job is next due, and the waits after it has failed.
+        self._poll_s = self._audit_s = self._read_back_s = 0
+        self._poll_retry_s = self._audit_retry_s = _FIRST_RETRY_S
+
+    async def open(self) -> None:
+        await self._service.open()
+        self.can_calibrate = bool(self._service.features & _FEATURE_CALIBRATION)
+        self._central.on_wake = self._on_wake
+        await self._poll()
+        reply = await self._service.control(_GET_INTERVAL)
+        if reply[0] == _INTERVAL and 0 < reply[1] <= _LONGEST_INTERVAL_MIN:
+            self._link.interval_min = reply[1]
+            self._plan_poll()
+
+    async def run(self) -> None:
+        """Until the link is lost, or `leave` is called."""
+        while not self._is_leaving:
+            await self._attend()
+            if self._clock.now_s() >= self._audit_s:
+                await self._audit()
+            self._link.publish()
+            await self._central.until(lambda: self._wait_s() <= 0, 1000 * self._wait_s())
+        await self._poll()
+        await self._audit()
+
+    def leave(self) -> None:
+        """Fetch what is still missing, then return from `run`."""
+        self._is_leaving = True
+
+    def _wait_s(self) -> int:
+        if self._is_leaving or self._calibration.unsent_x10:
+            return 0
+        return min(self._poll_s, self._audit_s, self._read_back_s) - self._clock.now_s()
+
+    async def _attend(self) -> None:
+        """What cannot wait for a backfill to end."""
+        calibration = self._calibration
+        calibration.expire(self._clock.now_s())
+        if self._clock.now_s() >= self._poll_s:
+            await self._poll()
+        if calibration.unsent_x10:
+            await calibration.send(self._service, (await self._service.status())[0])
+            self._read_back_s = 0
+        if self._clock.now_s() >= self._read_back_s:
+            await self._read_back()
+
+    def _on_malformed(self) -> None:
+        self._link.dropped_packets += 1
+        self._poll_s = self._audit_s = 0  # it may have been a low
+
+    def _on_wake(self) -> None:
+        arrived = self._service.take()
+        session, history = self._session, self._history
+        for record in sorted(arrived, key=lambda record: -record[0]) if session else ():
+            offset_min = record[0]
+            if self._wanted[0] <= offset_min <= self._wanted[1]:
+                self._piece[offset_min] = record
+            elif offset_min <= session.newest_min:
+                if offset_min >= session.first_min and offset_min not in history.ledger:
+                    self._audit_s = min(self._audit_s, self._clock.now_s() + self._audit_retry_s)
+            elif history.is_fresh(session, offset_min) and not self.annunciation & codec.STOPPED:
+                self._note(record[2])
+                self._deliver_newest(session, record)
+                self._poll_s = self._clock.now_s() + 60 * self._link.interval_min + _GRACE_S
+            else:
+                self._poll_s = 0
+                if not self._candidate or self._candidate[0] < offset_min <= self._status_min + 1:
+                    self._candidate = record
+        self._link.publish()
+
+    def _note(self, annunciation: int) -> None:
+        if (annunciation ^ self.annunciation) & _CALIBRATION_BITS:
+            self._read_back_s = 0
+        self.annunciation = annunciation
+
+    def _deliver_newest(self, session: "Session", record: "codec.Record") -> None:
+        if record[0] - session.newest_min > self._link.interval_min:
+            self._audit_s = 0
+        self._calibration.on_record(session, record)
+        if not self._history.deliver(session, [record]):
+            self._audit_s = min(self._audit_s, self._clock.now_s() + self._audit_retry_s)
+
+    async def _poll(self) -> None:
+        """Check the sensor's clock against ours, and ask for its newest record."""
+        history = self._history
+        offset_min, annunciation = await self._service.status()
+        self._status_min = offset_min
+        self._note(annunciation)
+        if not (self._session and history.agrees(offset_min)):
+            await self._identify(offset_min)
+        else:
+            history.align(self._session, offset_min, not annunciation & codec.STOPPED)
+        session = self._session
+        if self._candidate and self._candidate[0] > offset_min + 1:
+            self._candidate = None
+            self._link.dropped_packets += 1
+        for _ in range(_TRIES):
+            if not session or await self._service.report_newest(session.newest_min, offset_min):
+                self._poll_retry_s = _FIRST_RETRY_S
+                self._take_candidate(self._service.highest_min)
+                self._plan_poll()
+                return
+        self._take_candidate(offset_min - self._link.interval_min)
+        self._poll_s = self._clock.now_s() + self._poll_retry_s
+        self._poll_retry_s = min(2 * self._poll_retry_s, 60)
+
+    def _take_candidate(self, least_min: int) -> None:
+        record, session = self._candidate, self._session
+        self._candidate = None
+        if record and session and max(least_min, session.newest_min + 1) <= record[0] <= self._status_min + 1:
+            self._deliver_newest(session, record)
+
+    def _plan_poll(self) -> None:
+        now_s, session, interval_s = self._clock.now_s(), self._session, 60 * self._link.interval_min
+        self._poll_s = now_s + min(interval_s, _POLL_S)
+        if session and session.newest_min >= 0:
+            due_s = session.time_s(session.newest_min) + interval_s + _GRACE_S
+            if now_s < due_s + 60:
+                self._poll_s = due_s if due_s > now_s else now_s + 60
+
+    async def _identify(self, offset_min: int) -> None:
+        history, service = self._history, self._service
+        self._session = self._candidate = None
+        is_running = not self.annunciation & codec.STOPPED
+        needs_time = self.annunciation & codec.NEEDS_TIME
+        stamp_min = 0 if needs_time else await service.start_stamp_min()
+        if history.recognises(self._name, offset_min, stamp_min) and history.session:
+            session = history.session
+        elif is_running:
+            oldest_min = 0 if self._clock.is_certain else await service.oldest_min()
+            session = history.begin(self._name, offset_min, min(oldest_min, offset_min))
+            self._audit_s = 0
+        else:
+            return  # nothing says how long ago it stopped, so its records have no times
+        history.align(session, offset_min, is_running)
+        if needs_time and is_running:  # some sensors give no values until they are told
+            await service.write_time(self._clock.local_s())
+            stamp_min = await service.start_stamp_min()
+        known = (self._name, stamp_min, await service.run_time_min())
+        session.changed |= known != (session.name, session.stamp_min, session.run_min)
+        session.name, session.stamp_min, session.run_min = known
+        if self.can_calibrate:
+            await self._calibration.read_back(service, history, session)
+        self._plan_read_back()
+        history.save()
+        self._session = session
+
+    async def _read_back(self) -> None:
+        if self._session and self.can_calibrate:
+            was_awaited = self._calibration.is_awaited
+            await self._calibration.read_back(self._service, self._history, self._session)
+            self._history.save()
+            if was_awaited:
+                self.annunciation = (await self._service.status())[1]
+        self._plan_read_back()
+
+    def _plan_read_back(self) -> None:
+        wait_s = _READ_BACK_S if self._calibration.is_awaited else 6 * _AUDIT_S
+        self._read_back_s = self._clock.now_s() + wait_s
+
+    async def _audit(self) -> None:
+        """Fetch whatever the sensor holds and the store does not."""
+        for _ in self._history.seed():
+            await asyncio.sleep_ms(0)
+        try:
+            is_level = not self._session or (self._history.is_seeded and await self._backfill(self._session))
+        finally:
+            self._announce(False)
+        self._history.save()
+        # Only while the link has stayed up can nothing have left the sensor's memory unseen.
+        self._counts_suffice = is_level
+        self._audit_s = self._clock.now_s() + (_AUDIT_S if is_level else self._audit_retry_s)
+        self._audit_retry_s = _FIRST_RETRY_S if is_level else min(2 * self._audit_retry_s, _LAST_RETRY_S)
+
+    def _announce(self, running: bool) -> None:
+        if running != self._is_backfilling:
+            self._is_backfilling = running
+            self._listener.on_backfill(running)
+
+    async def _backfill(self, session: "Session") -> bool:
+        history = self._history
+        first_min = session.settled_min + 1
+        span_min = _PIECE_RECORDS * self._link.interval_min
+        while first_min <= session.newest_min:
+            last_min = min(first_min + span_min - 1, session.newest_min)
+            held = await self._service.count(first_min, last_min)
+            if held > _PIECE_LIMIT and last_min > first_min:
+                span_min = (last_min - first_min + 1) // 2
+                continue
+            is_whole = True
+            if not held:
+                span_min *= 2
+            elif not (self._counts_suffice and held == history.ledger.count(first_min, last_min)):
+                last_min, is_whole = await self._fetch(first_min, last_min, held)
+                batch = [self._piece[offset] for offset in sorted(self._piece) if offset <= last_min]
+                self._piece.clear()
+                if any(record[0] not in history.ledger for record in batch):
+                    self._announce(True)
+                if not history.deliver(session, batch):
+                    return False
+            if is_whole and first_min == session.settled_min + 1:
+                history.settle(session, last_min)
+            first_min = last_min + 1
+            await self._attend()
+            if self._session is not session:
+                return False
+        return session.settled_min >= min(session.newest_min, first_min - 1)
+
+    async def _fetch(self, first_min: int, last_min: int, held: int) -> "tuple[int, bool]":
+        """Fill `_piece`. Returns the offset it goes up to, and whether nothing is missing from it."""
+        is_whole = False
+        for _ in range(_TRIES):
+            dropped = self._link.dropped_packets
+            self._wanted = (first_min, last_min)
+            reached_min = await self._service.report(first_min, last_min)
+            self._wanted = (0, -1)
+            if reached_min < first_min:
+                continue
+            if reached_min < last_min or len(self._piece) < held:
+                last_min = reached_min
+                held = await self._service.count(first_min, last_min)
+            got = sum(offset <= last_min for offset in self._piece)
+            is_whole = got >= held if held >= 0 else dropped == self._link.dropped_packets
+            if is_whole:
+                break
+        return last_min, is_whole

@@ -1,0 +1,227 @@
+"""The procedures of the CGM Service, over one connection.
+
+There is no way here to start or stop a session or to delete records: both destroy the sensor's history.
+"""
+
+import struct
+import time
+
+from vigil import calendar
+from vigil.compat import TYPE_CHECKING, const
+from vigil.sensor import codec
+from vigil.sensor.central import LinkError, Refused
+
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any
+
+    from vigil.sensor.central import Central
+
+_SERVICE = const(0x181F)
+_MEASUREMENT = const(0x2AA7)
+_FEATURE = const(0x2AA8)
+_STATUS = const(0x2AA9)
+_START_TIME = const(0x2AAA)
+_RUN_TIME = const(0x2AAB)
+_CONTROL = const(0x2AAC)
+_ACCESS = const(0x2A52)
+
+_REPORT = const(1)
+_ABORT = const(3)
+_COUNT = const(4)
+_COUNT_REPLY = const(5)
+_OLDEST = const(5)
+_NEWEST = const(6)
+_SUCCESS = const(1)
+_NO_RECORDS = const(6)
+_UNSUPPORTED = (2, 3, 4, 9)
+
+_UNKNOWN_ZONE = const(-128)
+_UNKNOWN_DST = const(255)
+_READ_TRIES = const(4)
+_REPLY_MS = const(5000)
+_REPORT_MS = const(1000)  # sensors hold live readings back during a report: abort one that takes longer
+
+
+class Service:
+    """`on_malformed()` is called for each packet that is dropped."""
+
+    def __init__(self, central: "Central", on_malformed: "Callable[[], None]") -> None:
+        self.features = 0
+        self.heard = 0  # records taken so far
+        self.highest_min = -1  # the highest offset among them since the last report began
+        self._central = central
+        self._on_malformed = on_malformed
+        self._handles: dict[int, tuple[int, int]] = {}
+        self._crc = False
+        self._has_ranges = True
+
+    async def open(self) -> None:
+        uuids = (_MEASUREMENT, _FEATURE, _STATUS, _START_TIME, _RUN_TIME, _CONTROL, _ACCESS)
+        self._handles = await self._central.discover(_SERVICE, uuids)
+        if len(self._handles) < len(uuids):
+            raise LinkError("unsupported")
+        self.features, _, self._crc = await self._read(_FEATURE, lambda data, _: codec.feature(data))
+        for uuid in (_MEASUREMENT, _ACCESS, _CONTROL):
+            await self._central.subscribe(self._handles[uuid], uuid != _MEASUREMENT)
+
+    def take(self) -> "list[codec.Record]":
+        """The records that have arrived."""
+        found = []
+        queue = self._central.notifications
+        while queue:
+            handle, data = queue.pop(0)
+            if handle == self._handles[_MEASUREMENT][0]:
+                try:
+                    found += codec.measurements(data, self._crc)
+                except codec.PacketError:
+                    self._on_malformed()
+        for record in found:
+            self.heard += 1
+            self.highest_min = max(self.highest_min, record[0])
+        return found
+
+    async def _read(self, uuid: int, decode: "Callable[[bytes, bool], Any]") -> "Any":
+        for _ in range(_READ_TRIES):
+            try:
+                return decode(await self._central.read(self._handles[uuid][0]), self._crc)
+            except codec.PacketError:
+                self._on_malformed()
+        raise LinkError("unsupported")
+
+    async def status(self) -> "tuple[int, int]":
+        return await self._read(_STATUS, codec.status)
+
+    async def run_time_min(self) -> int:
+        return 60 * await self._read(_RUN_TIME, lambda data, crc: codec.fields("<H", data, crc)[0])
+
+    async def start_stamp_min(self) -> int:
+        """When the sensor believes its session began, in minutes since 2000; 0 if it does not know."""
+        fields = await self._read(_START_TIME, codec.start_time)
+        if 2000 <= fields[0] < 2200 and 1 <= fields[1] <= 12 and fields[2]:
+            return calendar.from_fields(*fields[:6]) // 60
+        return 0
+
+    async def write_time(self, local_s: int) -> None:
+        fields = calendar.to_fields(local_s)[:6] + (_UNKNOWN_ZONE, _UNKNOWN_DST)
+        try:
+            data = codec.sealed(struct.pack("<HBBBBBbB", *fields), self._crc)
+            await self._central.write(self._handles[_START_TIME][0], data)
+        except Refused:
+            pass  # nothing here relies on the sensor's idea of the date
+
+    async def control(self, request: bytes) -> "tuple[int, ...]":
+        """The reply of the Specific Ops Control Point; (0,) if there is no usable one."""
+        try:
+            await self._send(_CONTROL, codec.sealed(request, self._crc))
+            data = await self._reply(_CONTROL)
+            if data is not None:
+                return codec.control_reply(data, self._crc)
+        except Refused:
+            pass
+        except codec.PacketError:
+            self._on_malformed()
+        return (0,)
+
+    async def _send(self, uuid: int, request: bytes) -> None:
+        self._central.indications.clear()
+        await self._central.write(self._handles[uuid][0], request)
+
+    async def _reply(self, uuid: int) -> "bytes | None":
+        """Waits for as long as records keep coming."""
+        queue = self._central.indications
+        while True:
+            heard = self.heard
+            if await self._central.until(lambda: queue, _REPLY_MS):
+                handle, data = queue.pop(0)
+                if handle == self._handles[uuid][0]:
+                    return data
+            elif heard == self.heard:
+                return None
+
+    async def _access_reply(self) -> "tuple[int, int]":
+        try:
+            return codec.access_reply(await self._reply(_ACCESS) or b"")
+        except codec.PacketError:
+            raise LinkError("")  # nobody knows now whether the procedure has ended
+
+    async def _count(self, selection: bytes) -> int:
+        await self._send(_ACCESS, bytes((_COUNT,)) + selection)
+        opcode, value = await self._access_reply()
+        if opcode == _COUNT_REPLY:
+            return value
+        return 0 if value == _NO_RECORDS else -1
+
+    async def count(self, first_min: int, last_min: int) -> int:
+        """How many records the sensor holds between two offsets, inclusive; -1 if it will not say."""
+        if self._has_ranges:
+            held = await self._count(struct.pack("<BBHH", 4, 1, first_min, last_min))
+            if held >= 0:
+                return held
+        # In this order, a record made between the two questions errs towards asking again.
+        later = await self._count(struct.pack("<BBH", 3, 1, last_min + 1)) if last_min < 0xFFFF else 0
+        held = await self._count(struct.pack("<BBH", 3, 1, first_min))
+        return held - later if held >= later >= 0 else -1
+
+    async def oldest_min(self) -> int:
+        """The offset of the oldest record held; 0 if that is not known."""
+        await self._report_one(_OLDEST)
+        return max(self.highest_min, 0)
+
+    async def report_newest(self, known_min: int, now_min: int) -> bool:
+        """Have the newest record sent, at least if it is after `known_min`. False if it went astray."""
+        code = await self._report_one(_NEWEST)
+        if code not in _UNSUPPORTED:
+            return code == _NO_RECORDS or self.highest_min >= max(known_min, 0)
+        # Only "from this offset on" is mandatory: look back further and further until there is a record.
+        back_min = 4
+        while True:
+            first_min = max(now_min - back_min, known_min, 0)
+            held = await self.count(first_min, 0xFFFF)
+            if held or first_min <= max(known_min, 0):
+                break
+            back_min *= 2
+        heard = self.heard
+        await self._send(_ACCESS, struct.pack("<BBBH", _REPORT, 3, 1, first_min))
+        await self._access_reply()
+        return self.heard - heard >= held
+
+    async def _report_one(self, operator: int) -> int:
+        self.highest_min = -1
+        await self._send(_ACCESS, bytes((_REPORT, operator)))
+        return (await self._access_reply())[1]
+
+    async def report(self, first_min: int, last_min: int) -> int:
+        """Have the records between two offsets sent. Returns the offset up to which that was done."""
+        self.highest_min = -1
+        if self._has_ranges:
+            await self._send(_ACCESS, struct.pack("<BBBHH", _REPORT, 4, 1, first_min, last_min))
+        else:
+            await self._send(_ACCESS, struct.pack("<BBBH", _REPORT, 3, 1, first_min))
+        queue = self._central.indications
+        began = time.ticks_ms()
+
+        def enough() -> bool:
+            slow = time.ticks_diff(time.ticks_ms(), began) >= _REPORT_MS and self.highest_min >= first_min
+            return bool(queue) or slow or (not self._has_ranges and self.highest_min > last_min)
+
+        await self._central.until(enough, _REPLY_MS)
+        if not queue:
+            return await self._abort(last_min)
+        code = (await self._access_reply())[1]
+        if code in _UNSUPPORTED and self._has_ranges:
+            self._has_ranges = False
+            return await self.report(first_min, last_min)
+        return last_min if code in (_SUCCESS, _NO_RECORDS) else min(self.highest_min, last_min)
+
+    async def _abort(self, last_min: int) -> int:
+        replies = 1  # the report's own, if the abort fails
+        try:
+            await self._central.write(self._handles[_ACCESS][0], bytes((_ABORT, 0)))
+            replies = 2
+        except Refused:
+            pass
+        for _ in range(replies):
+            if await self._access_reply() == (_ABORT, _SUCCESS):
+                break
+        return min(self.highest_min, last_min)
