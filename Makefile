@@ -2,7 +2,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/ready
-BOARD ?= emulated_rp2040
 
 .PHONY: help setup demo sim test lint bench image flash clean
 
@@ -37,10 +36,10 @@ bench: $(READY) ## speed and memory on the emulated RP2040
 	$(BIN)/vigil bench
 
 image: $(READY) ## build for BOARD=
-	$(BIN)/python -m vigil_host.image $(BOARD)
+	$(BIN)/python -m vigil_host.image $(or $(BOARD),emulated_rp2040)
 
 flash: $(READY) ## copy the firmware to BOARD=, on PORT= if there are several
-	$(BIN)/vigil flash $(if $(PORT),--port '$(PORT)')
+	$(BIN)/vigil flash $(if $(BOARD),--board $(BOARD)) $(if $(PORT),--port '$(PORT)')
 
 clean: ## remove what the targets made, but not .venv
 	rm -rf build dist

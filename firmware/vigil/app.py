@@ -30,8 +30,12 @@ _STABLE_MS = const(30 * 60 * 1000)  # longer than a sensor's interval: a crash o
 
 
 def run(board: "Any", watchdog: "Any", safe_level: int = 0) -> None:
-    """Never returns."""
-    asyncio.run(App(board, watchdog, safe_level).run())
+    """Ends only by an exception."""
+    app = App(board, watchdog, safe_level)
+    try:
+        asyncio.run(app.run())
+    finally:
+        app.stop()
 
 
 class App:
@@ -61,10 +65,12 @@ class App:
         self._start_tasks()
         asyncio.create_task(self._keep("buttons", self._read_buttons))
         asyncio.create_task(self._keep("console", Console(self).run, self._board.serial()))
-        try:
-            await self._watch()
-        finally:
-            self._annunciator.silence()
+        await self._watch()
+
+    def stop(self) -> None:
+        """Leave no motor running, and no number on the screen that nothing will keep current."""
+        self._annunciator.silence()
+        self._darken()
 
     def start_demo(self) -> None:
         """Go on with a scratch store and time line, which the next boot removes."""
@@ -83,6 +89,12 @@ class App:
         self.receiver.settings.update(settings)
         self.receiver.change_setting("setup_done", True)
         self._start_tasks()
+
+    def _darken(self) -> None:
+        try:
+            self._display.set_brightness(0)
+        except Exception:
+            pass  # there is no display, or it is what failed
 
     def _open(self, receiver: Receiver) -> None:
         self.receiver = receiver
@@ -209,7 +221,10 @@ class App:
 
         self._display = self._display or self._board.display()
         self._shell = self._shell or Shell(self.receiver, self._display)
-        await self._shell.run()
+        try:
+            await self._shell.run()
+        finally:
+            self._darken()
 
     async def _read_buttons(self) -> None:
         self._buttons = self._buttons or self._board.buttons()

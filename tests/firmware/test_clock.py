@@ -14,7 +14,8 @@ def test_known_dates():
 
 
 def test_dates_round_trip():
-    for local_s in range(-400 * DAY_S, 40000 * DAY_S, 11 * DAY_S + 3601):
+    for step in range(-40, 3600):
+        local_s = step * (11 * DAY_S + 3601)
         equal(calendar.from_fields(*calendar.to_fields(local_s)[:6]), local_s)
 
 
