@@ -3,6 +3,7 @@
 import vfs
 
 BLOCK_BYTES = 4096
+_EIO = -5
 _ERASED = b"\xff" * BLOCK_BYTES
 
 
@@ -19,7 +20,7 @@ class Flash:
         self.erases = [0] * len(self.blocks)
         self.bytes_read = 0
         self.cuts = None
-        self.failing = False
+        self.writes_left = None  # a number makes the chip fail after so many
 
     def format(self):
         vfs.VfsLfs2.mkfs(self, progsize=self.program_bytes)
@@ -34,8 +35,10 @@ class Flash:
         self.bytes_read += len(buffer)
 
     def writeblocks(self, block, buffer, offset):
-        if self.failing:
-            return -5
+        if self.writes_left is not None:
+            if not self.writes_left:
+                return _EIO
+            self.writes_left -= 1
         old, data, end = self.blocks[block], bytes(buffer), offset + len(buffer)
         assert old[offset:end] == _ERASED[offset:end], "programmed without an erase"
         if self.cuts is not None:
@@ -53,8 +56,6 @@ class Flash:
         return {4: len(self.blocks), 5: BLOCK_BYTES}.get(operation, 0)
 
     def _erase(self, block):
-        if self.failing:
-            return -5
         if self.cuts is not None:
             old, part = self.blocks[block], 1 + len(self.cuts) * 611 % BLOCK_BYTES
             weak = bytearray(old)

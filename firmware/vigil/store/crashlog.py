@@ -12,7 +12,7 @@ _END = b"\n\f\n"
 def _stored(root: str) -> "list[bytes]":
     try:
         with open(f"{root}/{_NAME}", "rb") as file:
-            return [entry for entry in file.read(MAX_BYTES).split(_END) if entry]
+            return [entry.strip() for entry in file.read(MAX_BYTES).split(b"\f") if entry.strip()]
     except OSError:
         return []
 

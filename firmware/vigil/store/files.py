@@ -7,16 +7,20 @@ knows, so the files of a newer release are never misread, overwritten or deleted
 import errno
 import os
 
-from vigil.compat import TYPE_CHECKING
+from vigil.compat import TYPE_CHECKING, const
 
 if TYPE_CHECKING:
     from collections.abc import Iterator
 
 SUFFIX = ".v1"
+_PLENTY_BYTES = const(1 << 29)
 
 
 def names(folder: str) -> "Iterator[str]":
-    """The entries of a folder, one at a time. A folder that was never made is empty."""
+    """The entries of a folder, one at a time. A folder that was never made is empty.
+
+    Read them to the end: LittleFS keeps an abandoned listing open until the garbage collector finds it.
+    """
     ilistdir = getattr(os, "ilistdir", None)
     try:
         entries = ilistdir(folder) if ilistdir else [(name,) for name in os.listdir(folder)]
@@ -75,6 +79,9 @@ def replace(folder: str, name: str, *parts: bytes) -> None:
 def free_bytes(folder: str) -> int:
     statvfs = getattr(os, "statvfs", None)
     if statvfs is None:  # Windows, or a port without it
-        return 1 << 29
+        return _PLENTY_BYTES
     status = statvfs(folder)
-    return status[1] * status[4]
+    if not status[2]:  # a file system that does not know its size
+        return _PLENTY_BYTES
+    # LittleFS can count more blocks in use than it has; the difference is then negative, or wraps.
+    return status[1] * status[4] if 0 <= status[4] <= status[2] else 0

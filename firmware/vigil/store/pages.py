@@ -135,11 +135,18 @@ def header(data: bytes, seed: int) -> "tuple[int, ...] | None":
     return struct.unpack_from(_HEADER, data)
 
 
-def decode(data: bytes, seed: int, readings: bool) -> "list[Any] | None":
-    """The page's records in the order added, with None for each removed one; None if it is damaged."""
+def decode(data: bytes, seed: int, readings: bool, strict: bool = False) -> "list[Any] | None":
+    """The page's records in the order added, with None for each removed one; None if it is damaged.
+
+    `strict` also checks every field, for a page that is to be written again.
+    """
     found = header(data, seed)
     try:
-        return _records(data, found[0], found[1], found[3], readings) if found else None
+        records = _records(data, found[0], found[1], found[3], readings) if found else None
+        for record in records if strict and records else ():
+            if record:
+                check(record)
+        return records
     except (IndexError, ValueError):
         return None
 

@@ -165,7 +165,7 @@ class Settings:
         values.update(changes)
         if conflict := _conflict(values):
             raise ValueError(conflict[1])
-        chosen = self._chosen.copy()
+        chosen = {name: values.get(name, value) for name, value in self._chosen.items()}
         chosen.update(changes)
         if self._slots and chosen != self._chosen:
             data = json.dumps(chosen).encode()

@@ -20,6 +20,7 @@ PAGES = const(32)
 _OPEN = const(1)  # how many words a name has: r7, r7_gone, r7_<first_s>_<last_s>_<tags>
 _GONE = const(2)
 _SEALED = const(4)
+_MAX_SEGMENTS = const(600000)  # keeps every ident a small integer
 
 
 def ident_of(number: int, page: int, slot: int) -> int:
@@ -88,7 +89,7 @@ class Stream:
             self._index = min((file.seek(0, 2) + SIZE - 1) // SIZE, PAGES)
         self._spans = self._scan(self._number, name, self._index)
         self._widen(*_summary(self._number, self._spans, name)[1:3])
-        records = self.read(self._number, name, self._index - 1) if self._index else None
+        records = self.read(self._number, name, self._index - 1, True) if self._index else None
         page = Page()
         if records is not None and all(page.add(record) for record in records):
             self._index -= 1
@@ -111,10 +112,12 @@ class Stream:
         for name in files.names(self._folder):
             if name[0] == self._letter and name.endswith(files.SUFFIX):
                 try:
-                    words = [0 if word == "gone" else int(word) for word in name[1:-3].split("_")]
+                    words = [int(word) for word in name[1:-3].replace("_gone", "_0").split("_")]
                 except ValueError:
                     continue
-                if 0 <= words[0] < 600000 and (len(words) in (_OPEN, _SEALED) or name.endswith("_gone.v1")):
+                if 0 <= words[0] < _MAX_SEGMENTS and (
+                    len(words) in (_OPEN, _SEALED) or name.endswith("_gone.v1")
+                ):
                     yield words, name
 
     def segments(self, from_s: int = EARLIEST_S) -> "Iterator[Segment]":
@@ -130,10 +133,8 @@ class Stream:
                 yield _summary(words[0], self.spans(words[0], name), name)
 
     def name_of(self, number: int) -> "str | None":
-        for words, name in self._listing():
-            if words[0] == number and len(words) != _GONE:
-                return name
-        return None
+        found = [name for words, name in self._listing() if words[0] == number and len(words) != _GONE]
+        return found[0] if found else None
 
     def damaged(self) -> int:
         return self._missing + sum(bin(bits).count("1") for bits in self._bad.values())
@@ -174,12 +175,12 @@ class Stream:
             self._mark(number, page)
         return spans
 
-    def read(self, number: int, name: str, page: int) -> "list[Any] | None":
+    def read(self, number: int, name: str, page: int, strict: bool = False) -> "list[Any] | None":
         """One page's records, or None if it is damaged or pruned."""
         try:
             with self._open(number, name) as file:
                 file.seek(page * SIZE)
-                records = pages.decode(file.read(SIZE), self._seed(number, page), self.readings)
+                records = pages.decode(file.read(SIZE), self._seed(number, page), self.readings, strict)
         except OSError:
             records = None
         if records is None:
@@ -267,7 +268,7 @@ class Stream:
         name = self.name_of(number)
         if name is None or (number == self._number and index > self._index):
             return False
-        records = self.read(number, name, index) or []
+        records = self.read(number, name, index, True) or []
         stored = records[slot] if slot < len(records) else None
         if not stored or (stored.time_s, stored.kind) != (event.time_s, event.kind):
             return False

@@ -1,0 +1,16 @@
+"""Measures the store under 32-bit MicroPython: python tests/trials/storage.py [cuts wear size speed]"""
+
+import sys
+import tempfile
+from pathlib import Path
+
+from vigil_host import toolchain
+
+MICRO = Path(__file__).resolve().parents[1] / "micro"
+
+if __name__ == "__main__":
+    interpreter = toolchain.unix32()
+    for trial in sys.argv[1:] or ("size", "speed", "cuts", "wear"):
+        print(f"{trial} ({interpreter})", flush=True)
+        with tempfile.TemporaryDirectory() as scratch:
+            print(interpreter.run(MICRO / "storage_trial.py", trial, scratch, path=[MICRO], heap_kb=4096))
