@@ -1,0 +1,80 @@
+"""What the pictures show: percentiles by time of day (the AGP), and the points of the phase plots."""
+
+from vigil.compat import TYPE_CHECKING, const
+from vigil.insight.scales import divide, risk_x1000
+from vigil.insight.series import DAY_S, zeros
+
+if TYPE_CHECKING:
+    from array import array
+    from collections.abc import Iterator
+
+    from vigil.insight.series import History, Work
+
+PERCENTILES = (5, 25, 50, 75, 95)
+# Bins are 2 mg/dL wide from 35.5 to 179.5, then 4 wide. The first and the last take all beyond them.
+_BINS = const(128)
+_FINE_BINS = const(72)
+_FIRST_X10 = const(355)
+_COARSE_X10 = const(1795)
+_LEAST_DAYS = const(3)
+_DAY = const(288)  # in grid points, as are the next
+_HOUR = const(12)
+_SLOPE_LAG = const(3)
+
+
+def profile(history: "History", start_s: int, end_s: int, slots: int = 24) -> "Work[array[int]]":
+    """Five `PERCENTILES` for each of `slots` equal parts of the day, in tenths of a mg/dL.
+
+    Slot `n` is at `[5 * n : 5 * n + 5]`. It holds zeros until it has three days' worth of data.
+    """
+    code = "H" if (end_s - start_s) // DAY_S * _DAY < 60000 * slots else "I"
+    # One small array a slot: a fragmented heap may have no room for a large one. Extremes follow the bins.
+    histograms = [zeros(code, _BINS + 2) for _ in range(slots)]
+
+    def count(time_s: int, mg_dl_x10: int) -> None:
+        bins = histograms[history.local_s(time_s) % DAY_S * slots // DAY_S]
+        if mg_dl_x10 < _COARSE_X10:
+            bins[max(mg_dl_x10 - _FIRST_X10, 0) // 20] += 1
+        else:
+            bins[min(_FINE_BINS + (mg_dl_x10 - _COARSE_X10) // 40, _BINS - 1)] += 1
+        if mg_dl_x10 < bins[_BINS] or not bins[_BINS]:
+            bins[_BINS] = mg_dl_x10
+        if mg_dl_x10 > bins[_BINS + 1]:
+            bins[_BINS + 1] = mg_dl_x10
+
+    yield from history.scan(start_s, end_s, (history.grid(count, start_s).add,))
+    result = zeros("H", 5 * slots)
+    for slot, bins in enumerate(histograms):
+        total = sum(bins[:_BINS])
+        if total * slots >= _LEAST_DAYS * _DAY:
+            for rank, percent in enumerate(PERCENTILES):
+                result[5 * slot + rank] = _percentile_x10(bins, total, percent)
+        yield
+    return result
+
+
+def _percentile_x10(bins: "array[int]", total: int, percent: int) -> int:
+    wanted = (total - 1) * percent + 50  # in hundredths of a point, each taken at its middle
+    index = 0
+    while wanted > bins[index] * 100:
+        wanted -= bins[index] * 100
+        index += 1
+    if index < _FINE_BINS:
+        edge_x10, width_x10 = _FIRST_X10 + 20 * index, 20
+    else:
+        edge_x10, width_x10 = _COARSE_X10 + 40 * (index - _FINE_BINS), 40
+    return min(max(edge_x10 + divide(width_x10 * wanted, bins[index] * 100), bins[_BINS]), bins[_BINS + 1])
+
+
+def rate_phase(curve: "array[int]") -> "Iterator[tuple[int, int, int]]":
+    """(index, tenths of a mg/dL, hundredths of a mg/dL/min over the 15 minutes before) along a curve."""
+    for index in range(_SLOPE_LAG, len(curve)):
+        if curve[index] and curve[index - _SLOPE_LAG]:
+            yield index, curve[index], divide((curve[index] - curve[index - _SLOPE_LAG]) * 10, 15)
+
+
+def risk_phase(curve: "array[int]") -> "Iterator[tuple[int, int, int]]":
+    """(index, risk an hour earlier, risk) along a curve, in thousandths, negative on the low side."""
+    for index in range(_HOUR, len(curve)):
+        if curve[index] and curve[index - _HOUR]:
+            yield index, risk_x1000(curve[index - _HOUR]), risk_x1000(curve[index])
