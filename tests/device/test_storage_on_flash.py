@@ -33,11 +33,11 @@ def _use_up(root):
     with raises(OSError):
         for number in range(1000):
             damage.write(f"{root}/filler{number}", bytes(4000))
-    equal(files.free_bytes(root), 0)
+    assert files.free_bytes(root) <= 0
 
 
 def test_power_cuts_while_adding_removing_pruning_and_saving():
-    cuts, readings_pruned, events_pruned = power_cuts.run(1, 256, 60, 8)
+    cuts, readings_pruned, events_pruned = power_cuts.run(1, 256, 60, 12)
     assert cuts > 200 and readings_pruned and events_pruned
 
 

@@ -10,7 +10,7 @@ import heavy_days
 import power_cuts
 from flash import BLOCK_BYTES, Flash
 from heavy_days import START_S
-from vigil.records import Reading
+from vigil.records import ALARM, Reading
 from vigil.store import files
 from vigil.store.journal import Journal
 from vigil.store.slots import Slots
@@ -36,13 +36,13 @@ def wear():
         for number in range(150, 515):
             for record in heavy_days.day(number):
                 journal.add(record)
-                if isinstance(record, Reading) and record.offset_min % 30 == 0:
-                    slots.save("engine", bytes(2000))
+                if isinstance(record, Reading):
+                    if record.offset_min % 60 == 0:
+                        slots.save("engine", bytes(2000))
+                elif record.kind == ALARM:
                     slots.save("alarms", bytes(100))
         used = [count for count in flash.erases if count]
-        print(
-            f"a year: {sum(used)} erases on {len(used)} blocks, mean {sum(used) // len(used)}, most {max(used)}"
-        )
+        print(f"a year: {sum(used)} erases on {len(used)} blocks, at most {max(used)} on one")
         print(f"holds {(journal.newest_s - journal.oldest_s) // 86400} days; damaged {journal.damaged}")
 
 

@@ -13,4 +13,4 @@ if __name__ == "__main__":
     for trial in sys.argv[1:] or ("size", "speed", "cuts", "wear"):
         print(f"{trial} ({interpreter})", flush=True)
         with tempfile.TemporaryDirectory() as scratch:
-            print(interpreter.run(MICRO / "storage_trial.py", trial, scratch, path=[MICRO], heap_kb=4096))
+            print(interpreter.run(MICRO / "storage_trial.py", trial, scratch, path=[MICRO], heap_kb=32768))

@@ -83,5 +83,5 @@ def free_bytes(folder: str) -> int:
     status = statvfs(folder)
     if not status[2]:  # a file system that does not know its size
         return _PLENTY_BYTES
-    # LittleFS can count more blocks in use than it has; the difference is then negative, or wraps.
-    return status[1] * status[4] if 0 <= status[4] <= status[2] else 0
+    # LittleFS can count more blocks in use than it has: the difference is negative, and may have wrapped.
+    return status[1] * (status[4] if status[4] <= status[2] else status[4] - (1 << 32))

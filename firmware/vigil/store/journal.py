@@ -26,7 +26,7 @@ class Journal:
         self._readings = Stream(self._folder, True)
         self._events = Stream(self._folder, False)
         self._kept = Kept(root, self._events)
-        self._landed: set[tuple[int, int, int]] = set()
+        self._landed: set[tuple[int, int, int]] = set()  # readings that a failed call did store
 
     @property
     def oldest_s(self) -> "int | None":
@@ -66,11 +66,14 @@ class Journal:
         """
         readings: list[Any] = []
         events: list[Any] = []
+        again = []
         for record in records:
             pages.check(record)
             if isinstance(record, Event):
                 events.append(record)
-            elif not self._landed or _identity(record) not in self._landed:
+            elif self._landed and _identity(record) in self._landed:
+                again.append(_identity(record))
+            else:
                 readings.append(record)
         done = 0
         try:
@@ -82,8 +85,8 @@ class Journal:
         except OSError:
             self._landed.update(_identity(reading) for reading in readings[:done])
             raise
-        if readings:
-            self._landed.clear()
+        for identity in again:
+            self._landed.discard(identity)
 
     def _append(self, stream: Stream, records: "list[Any]", at: int) -> int:
         try:

@@ -241,7 +241,7 @@ class Stream:
             if page or not files.is_missing(error):
                 raise
             files.make_folder(self._folder)
-            file = open(self._path(name), "wb")  # noqa: SIM115
+            file = open(self._path(name), "w+b")  # noqa: SIM115
         with file:
             file.seek(page * SIZE)
             file.write(data)
