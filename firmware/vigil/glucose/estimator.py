@@ -1,0 +1,232 @@
+"""Plasma glucose and its rate, from readings and whatever the wearer logs. See docs/filter.md."""
+
+import struct
+from array import array
+from binascii import crc32
+
+from vigil import records
+from vigil.compat import const
+from vigil.glucose.fixed import clamp, mul, sqrt
+from vigil.glucose.gaussian import copy, transform
+from vigil.glucose.imm import Imm
+from vigil.glucose.model import Body
+from vigil.glucose.transition import FORECAST_STEPS, MAX_STEP_S, TO_TISSUE_Q16, roll_out
+
+_VERSION = const(1)
+_SAVED = (
+    "time_s",
+    "model_time_s",
+    "glucose_q8",
+    "rate_q16",
+    "glucose_var_q8",
+    "covariance_q12",
+    "rate_var_q16",
+    "trust_q16",
+    "_doubt_s",
+    "_calm_s",
+)
+
+_ONE_Q16 = const(1 << 16)
+_SENSED = const(0)
+_PLASMA = const(1)
+_INFLUX = const(3)
+_NEVER = const(-1)
+_GAP_S = const(40 * 60)
+_FORGOTTEN_S = const(12 * 3600)  # after this long nothing is left of a meal or a dose
+_USUAL_STEP_S = const(300)
+_SETTLE_S = const(9 * 60)
+
+_SENSOR_FLOOR_Q14 = const(36864)  # (1.5 mg/dL)²
+_SENSOR_SHARE_Q16 = const(655)  # 1% of the reading
+_METER_FLOOR_Q14 = const(25 << 14)
+_METER_SHARE_Q16 = const(3277)
+# The sensor's slow error. No filter can see it, but it is part of how sure the estimate is.
+_BIAS_FLOOR_Q14 = const(64 << 14)
+_BIAS_SHARE_Q16 = const(3277)
+
+_SENSOR_WRONG_Q16 = const(66)  # after a right reading; after a wrong one, a half more
+_METER_WRONG_Q16 = const(1311)
+_RESTART_DOUBT_S = const(14 * 60)
+_FAILED_DOUBT_S = const(19 * 60)
+_MAX_DOUBT_S = const(30 * 60)
+_IMPOSSIBLE_INFLUX = const(30 * 4 << 14)
+_MAX_RATE_Q16 = const(20 << 16)
+
+
+def _variance(glucose_q14: int, floor_q14: int, share_q16: int) -> int:
+    part_q7 = mul(glucose_q14, share_q16) + 64 >> 7
+    return floor_q14 + part_q7 * part_q7
+
+
+class Estimator:
+    """Give it records in time order. Its outputs describe the reading at `time_s`, once `ready`.
+
+    `model_time_s` is the time of the last record of any kind: `body`, `imm` and `forecast` start there.
+    """
+
+    def __init__(self, weight_kg: int = 70, basal_mu_h: int = 0) -> None:
+        self.body = Body(weight_kg, basal_mu_h)
+        self.imm = Imm()
+        self.time_s = self.model_time_s = _NEVER
+        self.glucose_q8 = self.rate_q16 = 0
+        self.glucose_var_q8 = self.covariance_q12 = self.rate_var_q16 = 0
+        self.trust_q16 = _ONE_Q16
+        self._doubt_s = self._calm_s = 0
+        self.ready = self.suspect = self.failed = self.trend_settled = False
+        # Two rows that turn the state into the rate and the plasma level, and what they add.
+        self._view = array("i", (0, 0, TO_TISSUE_Q16 >> 2, 1 << 12, 0, 0, 1 << 14, 0, 0, 0))
+        self._offset = array("i", [0] * 12)
+        self._drive = array("i", self.body.drive)
+        self._work = array("i", self.body.words)
+
+    def configure(self, weight_kg: int, basal_mu_h: int) -> None:
+        self.body.configure(weight_kg, basal_mu_h)
+
+    def add_reading(self, time_s: int, mg_dl_x10: int, quality_pct: int = -1, flags: int = 0) -> None:
+        """The filter step. A reading that has no value, or is not the newest, changes nothing."""
+        if time_s <= self.time_s or flags & records.NO_VALUE:
+            return
+        span_s = time_s - self.time_s
+        following = self.ready and span_s <= _GAP_S and not flags & records.STEP
+        span_s = min(span_s, _USUAL_STEP_S) if following else _USUAL_STEP_S
+        glucose = (clamp(mg_dl_x10, 100, 7000) << 14) // 10
+        self._advance(time_s, following)
+        if not following:
+            self.trust_q16 = _ONE_Q16
+            self._doubt_s = 0
+        self._measure(glucose, span_s, quality_pct, flags, following)
+        self._calm_s = min(self._calm_s + time_s - self.time_s, _SETTLE_S)
+        if (
+            not following
+            or self.trust_q16 < _ONE_Q16 // 2
+            or flags & (records.BELOW_RANGE | records.ABOVE_RANGE)
+        ):
+            self._calm_s = 0
+        self.body.note_glucose(glucose, span_s)
+        self.time_s = time_s
+        self._publish()
+
+    def _measure(self, glucose: int, span_s: int, quality_pct: int, flags: int, following: bool) -> None:
+        # Errors of readings a minute apart are not independent: five count as one.
+        noise = _variance(glucose, _SENSOR_FLOOR_Q14, _SENSOR_SHARE_Q16) * _USUAL_STEP_S // max(span_s, 60)
+        if flags & (records.BELOW_RANGE | records.ABOVE_RANGE):
+            noise <<= 2
+        wrong_q16 = _SENSOR_WRONG_Q16 + (_ONE_Q16 - self.trust_q16 >> 1)
+        if 0 <= quality_pct < 100:
+            noise = mul(noise, (10_000 << 16) // max(quality_pct, 35) ** 2)
+            wrong_q16 += (_ONE_Q16 - wrong_q16) * (100 - quality_pct) ** 2 // 10_000
+        if following:
+            self.trust_q16 = self.imm.update(_SENSED, glucose, noise, wrong_q16)
+        else:
+            self.trust_q16 = _ONE_Q16 - wrong_q16
+        suspect = self.trust_q16 < _ONE_Q16 // 2
+        self._doubt_s = clamp(self._doubt_s + (span_s if suspect else -span_s), 0, _MAX_DOUBT_S)
+        # A sensor that insists is all there is to go on.
+        if not following or (suspect and self._doubt_s >= _RESTART_DOUBT_S):
+            self.imm.restart(glucose, noise, self.body.drive)
+        elif abs(self.imm.combined[_INFLUX]) > _IMPOSSIBLE_INFLUX:
+            self._doubt_s = _MAX_DOUBT_S
+
+    def add_event(self, event: records.Event) -> None:
+        kind, value = event.kind, event.value
+        if not records.CARBS <= kind <= records.FINGERSTICK or value < (kind != records.BASAL):
+            return
+        following = self.ready and event.time_s - self.time_s <= _GAP_S
+        self._advance(event.time_s, following)
+        self.imm.combine()
+        if kind == records.CARBS:
+            self.body.add_carbs(value)
+            self.imm.start_meal()
+        elif kind == records.BOLUS:
+            self.body.add_bolus(value)
+        elif kind == records.BASAL:
+            self.body.set_basal(value)
+        elif kind == records.LONG_ACTING:
+            self.body.add_long_acting(event.time_s, value)
+        elif following:
+            glucose = (clamp(value, 100, 7000) << 14) // 10
+            noise = _variance(glucose, _METER_FLOOR_Q14, _METER_SHARE_Q16)
+            self.imm.update(_PLASMA, glucose, noise, _METER_WRONG_Q16)
+            self._publish()
+        self.body.refresh()
+
+    def _advance(self, time_s: int, following: bool) -> None:
+        """Run the model up to `time_s`, in equal steps short enough for its series."""
+        left_s = min(time_s - self.model_time_s, _FORGOTTEN_S) if self.model_time_s != _NEVER else 0
+        self.model_time_s = max(time_s, self.model_time_s)
+        while left_s > 0:
+            step_s = left_s // ((left_s + MAX_STEP_S - 1) // MAX_STEP_S)
+            left_s -= step_s
+            self.body.advance(step_s)
+            if following:
+                self.imm.predict(self.body.drive, step_s)
+                if left_s:
+                    self.imm.combine()
+        self.body.advance(0)
+
+    def _publish(self) -> None:
+        drive, view, seen = self.body.drive, self._view, self._work
+        view[1] = -view[2] - (drive[0] + 2 >> 2)
+        view[4] = drive[2] + 128 >> 8
+        self._offset[0] = drive[1] >> 2
+        transform(view, self.imm.combined, seen, 2, self._offset, 0)
+        self.rate_q16 = clamp(seen[0] << 2, -_MAX_RATE_Q16, _MAX_RATE_Q16)
+        self.glucose_q8 = clamp(seen[1] + 32 >> 6, 10 << 8, 700 << 8)
+        self.rate_var_q16 = clamp(seen[5], 1, 400 << 14) << 2
+        self.glucose_var_q8 = abs(seen[11]) + _variance(seen[1], _BIAS_FLOOR_Q14, _BIAS_SHARE_Q16) >> 6
+        bound_q12 = sqrt(self.glucose_var_q8) * sqrt(self.rate_var_q16)
+        self.covariance_q12 = clamp(seen[6] >> 2, -bound_q12, bound_q12)
+        self._judge()
+
+    def _judge(self) -> None:
+        self.ready = self.time_s != _NEVER
+        self.suspect = self.trust_q16 < _ONE_Q16 // 2
+        self.failed = self._doubt_s >= _FAILED_DOUBT_S
+        self.trend_settled = self._calm_s >= _SETTLE_S and not self.failed
+
+    def forecast(self, out: "array[int]") -> None:
+        """Fill `out` with what the sensor should read 5, 10, ... 120 minutes on, in Q8 mg/dL."""
+        body = self.body
+        copy(self._work, body.words, len(body.words))
+        copy(self._drive, body.drive, 3)
+        steps = min(len(out), FORECAST_STEPS)
+        roll_out(self.imm.matrix, self.imm.combined, self._work, self._drive, out, steps)
+
+    def insulin_on_board_mu(self, time_s: int) -> int:
+        """What is left of the boluses. Changes of basal rate are not counted."""
+        return self.body.insulin_on_board_mu(time_s - self.model_time_s)
+
+    def carbs_on_board_g(self, time_s: int) -> int:
+        return self.body.carbs_on_board_g(time_s - self.model_time_s)
+
+    def _arrays(self) -> "tuple[array[int] | memoryview, ...]":
+        body, imm = self.body, self.imm
+        return (body.lags(), body.drive, body.long_acting, imm.probabilities_q16, imm.combined) + imm.modes
+
+    def snapshot(self) -> bytes:
+        """Everything but the settings given to `configure`."""
+        data = bytearray((_VERSION,))
+        for owner, names in ((self, _SAVED), (self.body, Body.SAVED)):
+            for name in names:
+                data.extend(struct.pack("<i", getattr(owner, name)))
+        for words in self._arrays():
+            data.extend(struct.pack(f"<{len(words)}i", *words))
+        return bytes(data) + struct.pack("<I", crc32(data))
+
+    def restore(self, data: bytes) -> None:
+        size = 1 + 4 * (len(_SAVED) + len(Body.SAVED) + sum(map(len, self._arrays())))
+        if (
+            len(data) != size + 4
+            or data[0] != _VERSION
+            or data[size:] != struct.pack("<I", crc32(data[:size]))
+        ):
+            raise ValueError("not a saved filter state")
+        values = iter(struct.unpack_from(f"<{size // 4}i", data, 1))
+        for owner, names in ((self, _SAVED), (self.body, Body.SAVED)):
+            for name in names:
+                setattr(owner, name, next(values))
+        for words in self._arrays():
+            for index in range(len(words)):
+                words[index] = next(values)
+        self.body.refresh()
+        self._judge()

@@ -1,0 +1,156 @@
+"""The interacting multiple model filter: one Kalman filter for each mode, and the odds between them.
+
+The modes differ only in how fast the unexplained influx may change: steady, drifting and surging.
+"""
+
+from array import array
+
+from vigil.compat import const, micropython, ptr32
+from vigil.glucose import gaussian
+from vigil.glucose.fixed import PAD, decay, mul, ratio, sqrt
+from vigil.glucose.gaussian import blend, copy, correct, transform
+from vigil.glucose.transition import FROM_TISSUE_Q16, TO_SENSOR_Q16, TO_TISSUE_Q16, discretise, new_matrix
+
+MODES = const(3)
+# The noise that drives the influx, in (mg/dL/min)² a minute: the squares of 0.1, 0.55 and 1.7.
+MODE_NOISE_Q12 = (41, 1239, 11837)
+# About every _DWELL_S the mode is drawn afresh, with these probabilities.
+MODE_SHARE_Q16 = (13107, 39322, 13107)
+_DWELL_S = const(1920)
+MEAL_SHARE_Q16 = const(52429)  # 0.8
+_MEAL_VARIANCE = const(6039798)  # (0.3 * 64)²
+
+_ONE_Q16 = const(1 << 16)
+_WORDS = const(30)
+_COVARIANCE = const(5)
+_INFLUX = const(3)
+_MEAL = const(4)
+_MAX_GLUCOSE = const(1000 << 14)
+_MAX_INFLUX = const(256 << 14)
+_MAX_MEAL = const(128 << 14)
+_GAUSSIAN_PEAK_Q30 = const(428361012)  # 1 / sqrt(2 pi)
+
+
+@micropython.viper
+def _confine(state: ptr32) -> object:
+    """Keep a mean where the model, and the arithmetic, make sense."""
+    pad = int(PAD)
+    for index in range(5):
+        low = 0
+        high = _MAX_GLUCOSE
+        if index == _INFLUX:
+            low = -_MAX_INFLUX
+            high = _MAX_INFLUX
+        elif index == _MEAL:
+            high = _MAX_MEAL
+        value = state[index] << pad >> pad
+        if value < low:
+            state[index] = low
+        elif value > high:
+            state[index] = high
+    return None
+
+
+class Imm:
+    """`modes` and their mixture, `combined`, are Gaussians over the state in `vigil.glucose.transition`."""
+
+    def __init__(self) -> None:
+        self.modes = tuple(gaussian.new() for _ in range(MODES))
+        self.combined = gaussian.new()
+        self.probabilities_q16 = array("i", MODE_SHARE_Q16)
+        self.matrix = new_matrix()
+        self._noise = gaussian.new()
+
+    def restart(self, glucose: int, variance: int, drive: "array[int]") -> None:
+        """Begin level at a reading, unsure of the rate by 1.5 mg/dL/min."""
+        state = self.combined
+        balance_q14 = mul(glucose, drive[0]) - (drive[1] + mul(drive[2], MEAL_SHARE_Q16) >> 2)
+        # How each state would differ, in Q7, had glucose been rising at that rate for a while.
+        rising = (
+            0,
+            (192 << 16) // TO_SENSOR_Q16,
+            (192 << 16) // TO_SENSOR_Q16 - (192 << 16) // FROM_TISSUE_Q16,
+            768 + 768 * TO_TISSUE_Q16 // FROM_TISSUE_Q16,
+        )
+        for row in range(4):
+            state[row] = glucose
+            for column in range(4):
+                shared = variance if row < _INFLUX and column < _INFLUX else 0
+                state[_COVARIANCE + 5 * row + column] = shared + rising[row] * rising[column]
+        state[_INFLUX] = 4 * balance_q14
+        _forget_meal(state)
+        _confine(state)
+        for mode in range(MODES):
+            copy(self.modes[mode], state, _WORDS)
+            self.probabilities_q16[mode] = MODE_SHARE_Q16[mode]
+
+    def start_meal(self) -> None:
+        _forget_meal(self.combined)
+        for state in self.modes:
+            _forget_meal(state)
+
+    @micropython.native
+    def predict(self, drive: "array[int]", step_s: int) -> None:
+        """Mix, then move each mode on. `combined` is out of date until `update` or `combine`.
+
+        A switch forgets the old mode, so each mode mixes with one Gaussian, the combined one.
+        """
+        probabilities = self.probabilities_q16
+        discretise(self.matrix, self._noise, drive, step_s)
+        stay_q16 = decay(_ONE_Q16, (step_s << 16) // _DWELL_S)
+        for mode in range(MODES):
+            state = self.modes[mode]
+            arriving = mul(_ONE_Q16 - stay_q16, MODE_SHARE_Q16[mode])
+            probabilities[mode] = mul(probabilities[mode], stay_q16) + arriving
+            blend(state, self.combined, ratio(arriving, probabilities[mode]) + 2 >> 2)
+            transform(self.matrix, state, state, 5, self._noise, MODE_NOISE_Q12[mode])
+
+    @micropython.native
+    def update(self, measured: int, value: int, noise: int, wrong_q16: int) -> int:
+        """Take in a measurement of one state, and return the probability that it was right.
+
+        A wrong one says nothing: it is anywhere in 512 mg/dL. That floor under each likelihood
+        also means that they cannot all underflow.
+        """
+        weights = self.probabilities_q16
+        wrong_q29 = wrong_q16 << 4
+        total = believed = 0
+        for mode in range(MODES):
+            state = self.modes[mode]
+            residual = value - state[measured]
+            variance = abs(state[_COVARIANCE + 6 * measured]) + noise
+            size = abs(residual)
+            surprise_q8 = min(mul(size >> 6, ratio(size, variance)), 64 << 8)
+            peak_q29 = _GAUSSIAN_PEAK_Q30 // sqrt(variance) << 6
+            right_q29 = mul(decay(peak_q29, surprise_q8 << 7), _ONE_Q16 - wrong_q16)
+            trust_q16 = ratio(right_q29, right_q29 + wrong_q29)
+            # The moments of "corrected if right, unchanged if wrong": doubt can widen the covariance.
+            shrink_q14 = mul(_ONE_Q16 - ((_ONE_Q16 - trust_q16) * surprise_q8 >> 8), trust_q16) + 2 >> 2
+            correct(state, measured, variance, mul(residual, trust_q16), max(shrink_q14, -7 << 14))
+            _confine(state)
+            believed += mul(right_q29 << 1, weights[mode])
+            weights[mode] = mul(right_q29 + wrong_q29 << 1, weights[mode]) + 1
+            total += weights[mode]
+        for mode in range(MODES):
+            weights[mode] = ratio(weights[mode], total) or 1
+        self._merge()
+        return ratio(believed, total)
+
+    def combine(self) -> None:
+        """End a step that has no measurement."""
+        for state in self.modes:
+            _confine(state)
+        self._merge()
+
+    def _merge(self) -> None:
+        weights = self.probabilities_q16
+        copy(self.combined, self.modes[0], _WORDS)
+        blend(self.combined, self.modes[1], ratio(weights[1], weights[0] + weights[1]) + 2 >> 2)
+        blend(self.combined, self.modes[2], min(weights[2] + 2 >> 2, 1 << 14))
+
+
+def _forget_meal(state: "array[int]") -> None:
+    state[_MEAL] = MEAL_SHARE_Q16 << 4
+    for other in range(_MEAL):
+        state[_COVARIANCE + 5 * other + _MEAL] = state[_COVARIANCE + 5 * _MEAL + other] = 0
+    state[_COVARIANCE + 6 * _MEAL] = _MEAL_VARIANCE
