@@ -4,14 +4,26 @@ import struct
 from array import array
 from binascii import crc32
 
-from vigil import records
-from vigil.compat import const
+from vigil.compat import const, micropython
 from vigil.glucose.fixed import clamp, mul, sqrt
-from vigil.glucose.gaussian import copy, transform
+from vigil.glucose.gaussian import copy, project
 from vigil.glucose.imm import Imm
 from vigil.glucose.model import Body
 from vigil.glucose.transition import FORECAST_STEPS, MAX_STEP_S, TO_TISSUE_Q16, roll_out
+from vigil.records import (
+    ABOVE_RANGE,
+    BASAL,
+    BELOW_RANGE,
+    BOLUS,
+    CARBS,
+    FINGERSTICK,
+    LONG_ACTING,
+    NO_VALUE,
+    STEP,
+    Event,
+)
 
+_OUT_OF_RANGE = BELOW_RANGE | ABOVE_RANGE
 _VERSION = const(1)
 _SAVED = (
     "time_s",
@@ -29,7 +41,10 @@ _SAVED = (
 _ONE_Q16 = const(1 << 16)
 _SENSED = const(0)
 _PLASMA = const(1)
+_TISSUE = const(2)
 _INFLUX = const(3)
+_MEAL = const(4)
+_PLASMA_VARIANCE = const(11)
 _NEVER = const(-1)
 _GAP_S = const(40 * 60)
 _FORGOTTEN_S = const(12 * 3600)  # after this long nothing is left of a meal or a dose
@@ -53,8 +68,9 @@ _IMPOSSIBLE_INFLUX = const(30 * 4 << 14)
 _MAX_RATE_Q16 = const(20 << 16)
 
 
+@micropython.viper
 def _variance(glucose_q14: int, floor_q14: int, share_q16: int) -> int:
-    part_q7 = mul(glucose_q14, share_q16) + 64 >> 7
+    part_q7 = (glucose_q14 >> 8) * share_q16 + 0x4000 >> 15
     return floor_q14 + part_q7 * part_q7
 
 
@@ -73,9 +89,7 @@ class Estimator:
         self.trust_q16 = _ONE_Q16
         self._doubt_s = self._calm_s = 0
         self.ready = self.suspect = self.failed = self.trend_settled = False
-        # Two rows that turn the state into the rate and the plasma level, and what they add.
-        self._view = array("i", (0, 0, TO_TISSUE_Q16 >> 2, 1 << 12, 0, 0, 1 << 14, 0, 0, 0))
-        self._offset = array("i", [0] * 12)
+        self._rate_weights = array("i", (0, 0, TO_TISSUE_Q16 >> 2, 1 << 12, 0))
         self._drive = array("i", self.body.drive)
         self._work = array("i", self.body.words)
 
@@ -84,32 +98,29 @@ class Estimator:
 
     def add_reading(self, time_s: int, mg_dl_x10: int, quality_pct: int = -1, flags: int = 0) -> None:
         """The filter step. A reading that has no value, or is not the newest, changes nothing."""
-        if time_s <= self.time_s or flags & records.NO_VALUE:
+        if time_s <= self.time_s or flags & NO_VALUE:
             return
         span_s = time_s - self.time_s
-        following = self.ready and span_s <= _GAP_S and not flags & records.STEP
+        following = self.ready and span_s <= _GAP_S and not flags & STEP
         span_s = min(span_s, _USUAL_STEP_S) if following else _USUAL_STEP_S
         glucose = (clamp(mg_dl_x10, 100, 7000) << 14) // 10
         self._advance(time_s, following)
+        self.body.note_glucose(glucose, span_s)
+        self.body.refresh()
         if not following:
             self.trust_q16 = _ONE_Q16
             self._doubt_s = 0
         self._measure(glucose, span_s, quality_pct, flags, following)
         self._calm_s = min(self._calm_s + time_s - self.time_s, _SETTLE_S)
-        if (
-            not following
-            or self.trust_q16 < _ONE_Q16 // 2
-            or flags & (records.BELOW_RANGE | records.ABOVE_RANGE)
-        ):
+        if not following or self.trust_q16 < _ONE_Q16 // 2 or flags & _OUT_OF_RANGE:
             self._calm_s = 0
-        self.body.note_glucose(glucose, span_s)
         self.time_s = time_s
         self._publish()
 
     def _measure(self, glucose: int, span_s: int, quality_pct: int, flags: int, following: bool) -> None:
         # Errors of readings a minute apart are not independent: five count as one.
         noise = _variance(glucose, _SENSOR_FLOOR_Q14, _SENSOR_SHARE_Q16) * _USUAL_STEP_S // max(span_s, 60)
-        if flags & (records.BELOW_RANGE | records.ABOVE_RANGE):
+        if flags & _OUT_OF_RANGE:
             noise <<= 2
         wrong_q16 = _SENSOR_WRONG_Q16 + (_ONE_Q16 - self.trust_q16 >> 1)
         if 0 <= quality_pct < 100:
@@ -127,21 +138,22 @@ class Estimator:
         elif abs(self.imm.combined[_INFLUX]) > _IMPOSSIBLE_INFLUX:
             self._doubt_s = _MAX_DOUBT_S
 
-    def add_event(self, event: records.Event) -> None:
+    def add_event(self, event: Event) -> None:
         kind, value = event.kind, event.value
-        if not records.CARBS <= kind <= records.FINGERSTICK or value < (kind != records.BASAL):
+        if not CARBS <= kind <= FINGERSTICK or value < (kind != BASAL):
             return
         following = self.ready and event.time_s - self.time_s <= _GAP_S
         self._advance(event.time_s, following)
         self.imm.combine()
-        if kind == records.CARBS:
+        self.body.refresh()
+        if kind == CARBS:
             self.body.add_carbs(value)
             self.imm.start_meal()
-        elif kind == records.BOLUS:
+        elif kind == BOLUS:
             self.body.add_bolus(value)
-        elif kind == records.BASAL:
+        elif kind == BASAL:
             self.body.set_basal(value)
-        elif kind == records.LONG_ACTING:
+        elif kind == LONG_ACTING:
             self.body.add_long_acting(event.time_s, value)
         elif following:
             glucose = (clamp(value, 100, 7000) << 14) // 10
@@ -162,20 +174,21 @@ class Estimator:
                 self.imm.predict(self.body.drive, step_s)
                 if left_s:
                     self.imm.combine()
-        self.body.advance(0)
 
+    @micropython.native
     def _publish(self) -> None:
-        drive, view, seen = self.body.drive, self._view, self._work
-        view[1] = -view[2] - (drive[0] + 2 >> 2)
-        view[4] = drive[2] + 128 >> 8
-        self._offset[0] = drive[1] >> 2
-        transform(view, self.imm.combined, seen, 2, self._offset, 0)
-        self.rate_q16 = clamp(seen[0] << 2, -_MAX_RATE_Q16, _MAX_RATE_Q16)
-        self.glucose_q8 = clamp(seen[1] + 32 >> 6, 10 << 8, 700 << 8)
-        self.rate_var_q16 = clamp(seen[5], 1, 400 << 14) << 2
-        self.glucose_var_q8 = abs(seen[11]) + _variance(seen[1], _BIAS_FLOOR_Q14, _BIAS_SHARE_Q16) >> 6
+        drive, state = self.body.drive, self.imm.combined
+        weights, rate = self._rate_weights, self._work
+        weights[_PLASMA] = -weights[_TISSUE] - (drive[0] + 2 >> 2)
+        weights[_MEAL] = drive[2] + 128 >> 8
+        project(state, weights, rate)
+        self.rate_q16 = clamp((rate[0] << 2) + drive[1], -_MAX_RATE_Q16, _MAX_RATE_Q16)
+        self.rate_var_q16 = clamp(rate[6], 1, 400 << 14) << 2
+        self.glucose_q8 = clamp(state[_PLASMA] + 32 >> 6, 10 << 8, 700 << 8)
+        bias = _variance(state[_PLASMA], _BIAS_FLOOR_Q14, _BIAS_SHARE_Q16)
+        self.glucose_var_q8 = abs(state[_PLASMA_VARIANCE]) + bias >> 6
         bound_q12 = sqrt(self.glucose_var_q8) * sqrt(self.rate_var_q16)
-        self.covariance_q12 = clamp(seen[6] >> 2, -bound_q12, bound_q12)
+        self.covariance_q12 = clamp(rate[1 + _PLASMA] >> 2, -bound_q12, bound_q12)
         self._judge()
 
     def _judge(self) -> None:
@@ -201,20 +214,19 @@ class Estimator:
 
     def _arrays(self) -> "tuple[array[int] | memoryview, ...]":
         body, imm = self.body, self.imm
-        return (body.lags(), body.drive, body.long_acting, imm.probabilities_q16, imm.combined) + imm.modes
+        return (body.saved(), imm.probabilities_q16, imm.combined) + imm.modes
 
     def snapshot(self) -> bytes:
         """Everything but the settings given to `configure`."""
         data = bytearray((_VERSION,))
-        for owner, names in ((self, _SAVED), (self.body, Body.SAVED)):
-            for name in names:
-                data.extend(struct.pack("<i", getattr(owner, name)))
+        for name in _SAVED:
+            data.extend(struct.pack("<i", getattr(self, name)))
         for words in self._arrays():
             data.extend(struct.pack(f"<{len(words)}i", *words))
         return bytes(data) + struct.pack("<I", crc32(data))
 
     def restore(self, data: bytes) -> None:
-        size = 1 + 4 * (len(_SAVED) + len(Body.SAVED) + sum(map(len, self._arrays())))
+        size = 1 + 4 * (len(_SAVED) + sum(map(len, self._arrays())))
         if (
             len(data) != size + 4
             or data[0] != _VERSION
@@ -222,9 +234,8 @@ class Estimator:
         ):
             raise ValueError("not a saved filter state")
         values = iter(struct.unpack_from(f"<{size // 4}i", data, 1))
-        for owner, names in ((self, _SAVED), (self.body, Body.SAVED)):
-            for name in names:
-                setattr(owner, name, next(values))
+        for name in _SAVED:
+            setattr(self, name, next(values))
         for words in self._arrays():
             for index in range(len(words)):
                 words[index] = next(values)

@@ -1,7 +1,8 @@
 """Fixed-point arithmetic that gives the same bits on the chip, a 64-bit host and CPython.
 
 No intermediate value may leave 32 bits, and no result 31: a larger one would allocate on the chip.
-Viper cannot compile `-> None`, so kernels that return nothing say `-> object`.
+Viper cannot compile `-> None`, so kernels that return nothing say `-> object`. A kernel hands
+another the array, never the pointer: an address can be too large for a small integer.
 """
 
 from array import array
@@ -19,6 +20,7 @@ def _first(words: ptr32) -> int:
 PAD = 32 if _first(array("i", [-1])) > 0 else 0
 
 
+@micropython.native
 def clamp(value: int, low: int, high: int) -> int:
     return low if value < low else high if value > high else value
 

@@ -1,13 +1,13 @@
 """Kalman filter kernels for a five-state Gaussian: 30 words in Q14, the mean and then the covariance.
 
 Covariances are computed below the diagonal and mirrored, so they stay exactly symmetric, and every
-stored word saturates at 2**28. The chip has no 64-bit product: a word is multiplied in two pieces,
+stored word saturates at 10,000. The chip has no 64-bit product: a word is multiplied in two pieces,
 above and below its binary point, by a Q14 coefficient smaller than 8.
 """
 
 from array import array
 
-from vigil.compat import const, micropython, ptr8, ptr32
+from vigil.compat import const, micropython, ptr32
 from vigil.glucose.fixed import PAD
 
 COVARIANCE = const(5)
@@ -15,11 +15,10 @@ _WORDS = const(30)
 _ONE = const(1 << 14)
 _HALF = const(1 << 13)
 _LOW = const(_ONE - 1)
-_LIMIT = const(1 << 28)
+_LIMIT = const(10_000 << 14)
 _MIN_VARIANCE = const(16)
 _MAX_GAIN = const(6)
 _MAX_SPREAD_Q7 = const(32767)
-_FIRST_COLUMNS = b"\0\1\1\3\4"  # of each row of a matrix: those before it are zero
 _scratch = array("i", [0] * _WORDS)
 
 
@@ -74,64 +73,102 @@ def blend(target: ptr32, other: ptr32, weight: int) -> object:
 
 
 @micropython.viper
-def transform(matrix: ptr32, source: ptr32, target: ptr32, rows: int, noise: ptr32, noise_q12: int) -> object:
-    """x = A x + b and P = A P A' + q Q, for the first `rows` rows of A. `noise` holds b and Q.
+def _multiply(matrix: ptr32, source: ptr32, target: ptr32, start: int) -> object:
+    """Multiply each five words of `source` from `start` on, and write the results as columns.
 
-    `target` may be `source`. The magnitudes in a row of A must sum to less than 4.
+    The mean stays first. Only the entries of the matrix that are neither 0 nor 1 are read.
     """
     pad = int(PAD)
-    first_columns = ptr8(_FIRST_COLUMNS)
+    while start < _WORDS:
+        place = 0
+        stride = 1
+        if start:
+            place = 4 + (start * 52 >> 8)  # start / 5
+            stride = 5
+        low0 = source[start] << pad >> pad
+        low1 = source[start + 1] << pad >> pad
+        low2 = source[start + 2] << pad >> pad
+        low3 = source[start + 3] << pad >> pad
+        low4 = source[start + 4] << pad >> pad
+        target[place + 4 * stride] = low4
+        high0 = low0 >> 14
+        high1 = low1 >> 14
+        high2 = low2 >> 14
+        high3 = low3 >> 14
+        high4 = low4 >> 14
+        low0 &= _LOW
+        low1 &= _LOW
+        low2 &= _LOW
+        low3 &= _LOW
+        low4 &= _LOW
+        low = matrix[0] * low0 + matrix[1] * low1 + matrix[2] * low2 + matrix[3] * low3 + matrix[4] * low4
+        high = matrix[0] * high0 + matrix[1] * high1 + matrix[2] * high2 + matrix[3] * high3
+        target[place] = high + matrix[4] * high4 + (low + _HALF >> 14)
+        place += stride
+        low = matrix[6] * low1 + matrix[7] * low2 + matrix[8] * low3 + matrix[9] * low4
+        high = matrix[6] * high1 + matrix[7] * high2 + matrix[8] * high3 + matrix[9] * high4
+        target[place] = high + (low + _HALF >> 14)
+        place += stride
+        low = matrix[11] * low1 + matrix[12] * low2 + matrix[13] * low3 + matrix[14] * low4
+        high = matrix[11] * high1 + matrix[12] * high2 + matrix[13] * high3 + matrix[14] * high4
+        target[place] = high + (low + _HALF >> 14)
+        target[place + stride] = matrix[18] * high3 + (matrix[18] * low3 + _HALF >> 14)
+        start += 5
+    return None
+
+
+@micropython.viper
+def propagate(gaussian: object, noise: ptr32, matrix: object, noise_q12: int) -> object:
+    """x = A x + b and P = A P A' + q Q, where `noise` holds b and Q.
+
+    A has the shape that `transition.discretise` gives it, no negative entry, and rows that sum to
+    less than 3.5: twice through it, a saturated word still fits.
+    """
+    pad = int(PAD)
+    state = ptr32(gaussian)
     product = ptr32(_scratch)
-    # The mean and the five rows of P are six vectors in a row: one pass multiplies them all.
-    place = 0
-    for row in range(rows):
-        first = first_columns[row]
-        end = 5 * row + 5
-        start = first
-        while start < _WORDS:
-            high = 0
-            low = _HALF
-            column = 5 * row + first
-            while column < end:
-                value = source[start] << pad >> pad
-                factor = matrix[column] << pad >> pad
-                high += (value >> 14) * factor
-                low += (value & _LOW) * factor
-                start += 1
-                column += 1
-            start += first
-            high += low >> 14
-            if high > _LIMIT:
-                high = _LIMIT
-            elif high < -_LIMIT:
-                high = -_LIMIT
-            product[place] = high
-            place += 1
-    for row in range(rows):
-        target[row] = (product[6 * row] << pad >> pad) + (noise[row] << pad >> pad)
-        first = first_columns[row]
-        end = 5 * row + 5
-        for other in range(row + 1):
-            place = COVARIANCE + 5 * row + other
+    _multiply(matrix, gaussian, _scratch, 0)
+    _multiply(matrix, _scratch, gaussian, COVARIANCE)
+    for row in range(5):
+        state[row] = (product[row] << pad >> pad) + (noise[row] << pad >> pad)
+        place = COVARIANCE + 5 * row
+        mirror = COVARIANCE + row
+        while mirror <= COVARIANCE + 6 * row:
             value = noise[place]
-            high = (value >> 12) * noise_q12 + ((value & 0xFFF) * noise_q12 + 0x800 >> 12)
-            low = _HALF
-            start = 6 * other + 1 + first
-            column = 5 * row + first
-            while column < end:
-                value = product[start] << pad >> pad
-                factor = matrix[column] << pad >> pad
-                high += (value >> 14) * factor
-                low += (value & _LOW) * factor
-                start += 1
-                column += 1
-            high += low >> 14
-            if high > _LIMIT:
-                high = _LIMIT
-            elif high < -_LIMIT:
-                high = -_LIMIT
-            target[place] = high
-            target[COVARIANCE + 5 * other + row] = high
+            value = (value >> 12) * noise_q12 + ((value & 0xFFF) * noise_q12 + 0x800 >> 12)
+            value += state[place] << pad >> pad
+            if value > _LIMIT:
+                value = _LIMIT
+            elif value < -_LIMIT:
+                value = -_LIMIT
+            state[place] = value
+            state[mirror] = value
+            place += 1
+            mirror += 5
+    return None
+
+
+@micropython.viper
+def project(state: ptr32, weights: ptr32, out: ptr32) -> object:
+    """For y = weights . x, put its mean, its covariance with each state and its variance in `out`.
+
+    The magnitudes of the five weights must sum to less than 1.
+    """
+    pad = int(PAD)
+    start = 0
+    for place in range(7):
+        if start == _WORDS:
+            state = out
+            start = 1
+        high = 0
+        low = _HALF
+        for index in range(5):
+            value = state[start + index] << pad >> pad
+            weight = weights[index] << pad >> pad
+            high += (value >> 14) * weight
+            low += (value & _LOW) * weight
+        out[place] = high + (low >> 14)
+        start += 5
     return None
 
 
@@ -140,13 +177,14 @@ def correct(state: ptr32, measured: int, variance: int, residual: int, shrink: i
     """x += K residual and P -= shrink K S K', where S is `variance` and -7 <= shrink <= 1."""
     pad = int(PAD)
     shrunk = ptr32(_scratch)
-    copy(_scratch, state, _WORDS)
+    for row in range(5):
+        shrunk[row] = state[COVARIANCE + 5 * measured + row]
     shift = 0
     while variance >> shift > 0xFFFF:
         shift += 1
     variance >>= shift
     for row in range(5):
-        value = shrunk[COVARIANCE + 5 * measured + row] << pad >> pad
+        value = shrunk[row] << pad >> pad
         gain = (value >> shift) // variance
         if gain >= _MAX_GAIN:
             gain = _MAX_GAIN << 14

@@ -8,7 +8,7 @@ from array import array
 from vigil.compat import const, micropython, ptr32
 from vigil.glucose import gaussian
 from vigil.glucose.fixed import PAD, decay, mul, ratio, sqrt
-from vigil.glucose.gaussian import blend, copy, correct, transform
+from vigil.glucose.gaussian import blend, copy, correct, propagate
 from vigil.glucose.transition import FROM_TISSUE_Q16, TO_SENSOR_Q16, TO_TISSUE_Q16, discretise, new_matrix
 
 MODES = const(3)
@@ -28,7 +28,9 @@ _MEAL = const(4)
 _MAX_GLUCOSE = const(1000 << 14)
 _MAX_INFLUX = const(256 << 14)
 _MAX_MEAL = const(128 << 14)
-_GAUSSIAN_PEAK_Q30 = const(428361012)  # 1 / sqrt(2 pi)
+_MAX_SURPRISE_Q8 = const(64 << 8)
+_ANYWHERE = const(4)  # shifts a Q16 probability to a Q29 density over 512 mg/dL
+_GAUSSIAN_PEAK_Q14 = const(6536)  # 1 / sqrt(2 pi)
 
 
 @micropython.viper
@@ -49,6 +51,35 @@ def _confine(state: ptr32) -> object:
         elif value > high:
             state[index] = high
     return None
+
+
+@micropython.viper
+def _weigh(mode: object, measured: int, value: int, noise: int, wrong_q16: int) -> int:
+    """Correct one mode by a measurement. Returns the density, in Q29, of it being right and so."""
+    pad = int(PAD)
+    state = ptr32(mode)
+    residual = value - (state[measured] << pad >> pad)
+    variance = state[_COVARIANCE + 6 * measured] << pad >> pad
+    if variance < 0:
+        variance = 0
+    variance += noise
+    size = residual
+    if size < 0:
+        size = -size
+    surprise_q8 = int(mul(size >> 6, ratio(size, variance)))
+    if surprise_q8 > _MAX_SURPRISE_Q8:
+        surprise_q8 = _MAX_SURPRISE_Q8
+    peak_q29 = _GAUSSIAN_PEAK_Q14 * (_ONE_Q16 - wrong_q16) // int(sqrt(variance)) << 6
+    right_q29 = int(decay(peak_q29, surprise_q8 << 7))
+    trust_q14 = int(ratio(right_q29, right_q29 + (wrong_q16 << _ANYWHERE))) + 2 >> 2
+    # The moments of "corrected if right, unchanged if wrong": doubt can widen the covariance.
+    shrink_q14 = trust_q14 - ((trust_q14 * (16384 - trust_q14) >> 12) * surprise_q8 + 512 >> 10)
+    if shrink_q14 < -7 << 14:
+        shrink_q14 = -7 << 14
+    residual = (residual >> 14) * trust_q14 + ((residual & 0x3FFF) * trust_q14 >> 14)
+    correct(mode, measured, variance, residual, shrink_q14)
+    _confine(mode)
+    return right_q29
 
 
 class Imm:
@@ -103,7 +134,7 @@ class Imm:
             arriving = mul(_ONE_Q16 - stay_q16, MODE_SHARE_Q16[mode])
             probabilities[mode] = mul(probabilities[mode], stay_q16) + arriving
             blend(state, self.combined, ratio(arriving, probabilities[mode]) + 2 >> 2)
-            transform(self.matrix, state, state, 5, self._noise, MODE_NOISE_Q12[mode])
+            propagate(state, self._noise, self.matrix, MODE_NOISE_Q12[mode])
 
     @micropython.native
     def update(self, measured: int, value: int, noise: int, wrong_q16: int) -> int:
@@ -113,28 +144,16 @@ class Imm:
         also means that they cannot all underflow.
         """
         weights = self.probabilities_q16
-        wrong_q29 = wrong_q16 << 4
-        total = believed = 0
+        wrong_q30 = wrong_q16 << _ANYWHERE + 1
+        total = 0
         for mode in range(MODES):
-            state = self.modes[mode]
-            residual = value - state[measured]
-            variance = abs(state[_COVARIANCE + 6 * measured]) + noise
-            size = abs(residual)
-            surprise_q8 = min(mul(size >> 6, ratio(size, variance)), 64 << 8)
-            peak_q29 = _GAUSSIAN_PEAK_Q30 // sqrt(variance) << 6
-            right_q29 = mul(decay(peak_q29, surprise_q8 << 7), _ONE_Q16 - wrong_q16)
-            trust_q16 = ratio(right_q29, right_q29 + wrong_q29)
-            # The moments of "corrected if right, unchanged if wrong": doubt can widen the covariance.
-            shrink_q14 = mul(_ONE_Q16 - ((_ONE_Q16 - trust_q16) * surprise_q8 >> 8), trust_q16) + 2 >> 2
-            correct(state, measured, variance, mul(residual, trust_q16), max(shrink_q14, -7 << 14))
-            _confine(state)
-            believed += mul(right_q29 << 1, weights[mode])
-            weights[mode] = mul(right_q29 + wrong_q29 << 1, weights[mode]) + 1
+            right_q29 = _weigh(self.modes[mode], measured, value, noise, wrong_q16)
+            weights[mode] = mul(2 * right_q29 + wrong_q30, weights[mode]) + 1
             total += weights[mode]
         for mode in range(MODES):
             weights[mode] = ratio(weights[mode], total) or 1
         self._merge()
-        return ratio(believed, total)
+        return _ONE_Q16 - ratio(wrong_q30, total) if total > wrong_q30 else 0
 
     def combine(self) -> None:
         """End a step that has no measurement."""

@@ -32,19 +32,30 @@ _SAME_DAY_S = const(20 * 3600)
 # Eight first-order lags. Carbohydrate is in Q16 grams, insulin in Q8 milliunits.
 _GUT = const(0)  # and the next
 _INSULIN = const(2)  # and the next
-_UPTAKE_ACTION = const(4)
-_LIVER_ACTION = const(5)
+_ACTION = const(4)  # on uptake, and next on the liver
 _BOLUS = const(6)  # and the next: _INSULIN without basal changes, for insulin on board
 _LAGS = const(8)
-_MEAN = const(8)  # of each lag over the last step
-_LOSS = const(16)  # the share of its distance from its source that each lag loses in a step, Q16
-_KEPT = const(24)  # the share that it keeps on average, Q14
-_NOTHING = const(32)
-_BASAL_LEVEL = const(33)  # where the basal rate would settle _INSULIN
-_UNIT_ACTION_MU = const(34)
-_APPEARANCE_GAIN = const(35)
-_LIVER_OUTPUT = const(36)
-_WORDS = const(37)
+# What is usual for the wearer. Each running mean is followed by the seconds that it covers.
+_BASAL_MEAN = const(8)  # Q16 mU/h
+_BOLUS_MEAN = const(10)  # Q16 mU/h
+_GLUCOSE_MEAN = const(12)  # Q20 mg/dL
+_PUMPING = const(14)
+_PUMP_MU_H = const(15)
+_LONG_ACTING = const(16)  # time_s and milliunits of the last four doses
+_SAVED = const(24)
+# Settings, and what is worked out afresh.
+_MEAN = const(24)  # of each lag over the last step
+_LOSS = const(32)  # the share of its distance from its source that each lag loses in a step, Q16
+_KEPT = const(40)  # the share that it keeps on average, Q14
+_NOTHING = const(48)
+_BASAL_LEVEL = const(49)  # where the pump's rate would settle _INSULIN
+_STATED_MU_H = const(50)
+_TYPICAL_MU_H = const(51)
+_USUAL_MU_H = const(52)
+_UNIT_ACTION_MU_H = const(53)
+_APPEARANCE_GAIN = const(54)
+_LIVER_OUTPUT = const(55)
+_WORDS = const(56)
 _SOURCES = bytes((_NOTHING, _MEAN, _BASAL_LEVEL, _MEAN + 2, _MEAN + 3, _MEAN + 3, _NOTHING, _MEAN + 6))
 _GUT_RATE = const((1 << 22) // (60 * GUT_PEAK_MIN))
 _INSULIN_RATE = const((1 << 22) // (60 * INSULIN_PEAK_MIN))
@@ -74,9 +85,15 @@ def set_step(words: ptr32, step_s: int) -> object:
 
 @micropython.viper
 def absorb(words: ptr32, drive: ptr32, lags: int) -> object:
-    """Advance the first `lags` lags by a step, and give their mean effect during it (see Body.drive)."""
+    """Advance the first `lags` lags by a step, and give their mean `Body.drive` during it.
+
+    With no lags, that is the drive at this moment.
+    """
     pad = int(PAD)
     sources = ptr8(_SOURCES)
+    words[_MEAN + _GUT + 1] = words[_GUT + 1]
+    words[_MEAN + _ACTION] = words[_ACTION]
+    words[_MEAN + _ACTION + 1] = words[_ACTION + 1]
     lag = 0
     while lag < lags:
         source = words[sources[lag]] << pad >> pad
@@ -89,8 +106,9 @@ def absorb(words: ptr32, drive: ptr32, lags: int) -> object:
         lag += 1
 
     action = 0
+    unit_mu = (words[_UNIT_ACTION_MU_H] * INSULIN_PEAK_MIN + 30) // 60
     for lag in range(2):
-        action = (words[_MEAN + _UPTAKE_ACTION + lag] << pad >> pad << 4) // words[_UNIT_ACTION_MU]
+        action = (words[_MEAN + _ACTION + lag] << pad >> pad << 4) // unit_mu
         if action < -4096:
             action = -4096
         elif action > _MAX_ACTION_Q12:
@@ -114,6 +132,34 @@ def absorb(words: ptr32, drive: ptr32, lags: int) -> object:
     return None
 
 
+@micropython.viper
+def _learn(words: ptr32, step_s: int) -> object:
+    """Age the running means of insulin, and work out what follows from them and the settings."""
+    if step_s:
+        if words[_PUMPING]:
+            if words[_BASAL_MEAN + 1] < 2 * _DAY_S:
+                words[_BASAL_MEAN + 1] += step_s
+            gap = (words[_PUMP_MU_H] << 16) - words[_BASAL_MEAN]
+            mean = words[_BASAL_MEAN] + gap // words[_BASAL_MEAN + 1] * step_s
+            if mean < 0:
+                mean = 0
+            words[_BASAL_MEAN] = mean
+        if words[_BOLUS_MEAN + 1] < 3 * _DAY_S:
+            words[_BOLUS_MEAN + 1] += step_s
+        words[_BOLUS_MEAN] -= words[_BOLUS_MEAN] // words[_BOLUS_MEAN + 1] * step_s
+    usual = words[_TYPICAL_MU_H]
+    if words[_STATED_MU_H]:
+        usual = words[_STATED_MU_H]
+    elif words[_BASAL_MEAN + 1]:
+        usual = words[_BASAL_MEAN] + 0x8000 >> 16
+    words[_USUAL_MU_H] = usual
+    # People who need more insulin respond less to each unit.
+    words[_UNIT_ACTION_MU_H] = usual + (words[_BOLUS_MEAN] >> 16) + (words[_TYPICAL_MU_H] >> 1)
+    words[_BASAL_LEVEL] = words[_PUMPING] * (words[_PUMP_MU_H] - usual) * (INSULIN_PEAK_MIN << 8) // 60
+    words[_LIVER_OUTPUT] = BRAIN_Q16 + ((words[_GLUCOSE_MEAN] >> 12) * UPTAKE_Q16 >> 8) >> 4
+    return None
+
+
 class Body:
     """What the wearer ate and injected, and what is usual for them.
 
@@ -121,69 +167,52 @@ class Body:
     output less the brain's use in mg/dL, and the appearance of logged carbohydrate in mg/dL.
     """
 
-    # With the lags and the long-acting doses, this is the whole state. A zero age means "never seen".
-    SAVED = (
-        "_rate_mu_h",
-        "_basal_q16",
-        "_basal_age_s",
-        "_boluses_q16",
-        "_boluses_age_s",
-        "_resting_q20",
-        "_resting_age_s",
-    )
-
     def __init__(self, weight_kg: int, basal_mu_h: int) -> None:
-        self.words = array("i", [0] * _WORDS)
+        self.words = words = array("i", [0] * _WORDS)
         self.drive = array("i", [0] * 3)
-        self.long_acting = array("i", [0] * 8)  # time_s and milliunits of the last four doses
-        self._rate_mu_h = -1
-        self._basal_q16 = self._basal_age_s = 0
-        self._boluses_q16 = 0
-        self._boluses_age_s = _DAY_S
-        self._resting_q20 = 140 << 20
-        self._resting_age_s = 6 * _HOUR_S
-        self.usual_basal_mu_h = self.unit_action_mu_h = 0
+        words[_BOLUS_MEAN + 1] = _DAY_S
+        words[_GLUCOSE_MEAN] = 140 << 20
+        words[_GLUCOSE_MEAN + 1] = 6 * _HOUR_S
         self.configure(weight_kg, basal_mu_h)
-        self._boluses_q16 = self._typical_mu_h << 16
+        words[_BOLUS_MEAN] = words[_TYPICAL_MU_H] << 16
         self.refresh()
+
+    @property
+    def usual_basal_mu_h(self) -> int:
+        """As configured, or else as logged, or else typical of the weight."""
+        return self.words[_USUAL_MU_H]
+
+    @property
+    def unit_action_mu_h(self) -> int:
+        """The steady extra insulin that doubles uptake."""
+        return self.words[_UNIT_ACTION_MU_H]
 
     def configure(self, weight_kg: int, basal_mu_h: int) -> None:
         self.weight_kg = clamp(weight_kg, 5, 300)
-        self._typical_mu_h = _TYPICAL_MU_H_KG * self.weight_kg
-        self._stated_mu_h = clamp(basal_mu_h, 0, _MAX_BASAL_MU_H)
+        self.words[_TYPICAL_MU_H] = _TYPICAL_MU_H_KG * self.weight_kg
+        self.words[_STATED_MU_H] = clamp(basal_mu_h, 0, _MAX_BASAL_MU_H)
         self.words[_APPEARANCE_GAIN] = (MG_DL_KG_PER_G << 14) // (GUT_PEAK_MIN * self.weight_kg)
         self.refresh()
 
-    def refresh(self) -> None:
-        """Work out what follows from the settings and the running means."""
-        words = self.words
-        usual = self._stated_mu_h or (
-            self._basal_q16 + 0x8000 >> 16 if self._basal_age_s else self._typical_mu_h
-        )
-        self.usual_basal_mu_h = usual
-        # People who need more insulin respond less to each unit.
-        self.unit_action_mu_h = usual + (self._boluses_q16 >> 16) + (self._typical_mu_h >> 1)
-        words[_UNIT_ACTION_MU] = (self.unit_action_mu_h * INSULIN_PEAK_MIN + 30) // 60
-        extra_mu_h = self._rate_mu_h - usual if self._rate_mu_h >= 0 else 0
-        words[_BASAL_LEVEL] = extra_mu_h * (INSULIN_PEAK_MIN << 8) // 60
-        words[_LIVER_OUTPUT] = BRAIN_Q16 + ((self._resting_q20 >> 12) * UPTAKE_Q16 >> 8) >> 4
-
     def advance(self, step_s: int) -> None:
-        """Let up to 400 seconds pass. `drive` is then their mean, or the present value after 0."""
-        if step_s:
-            if self._rate_mu_h >= 0:
-                self._basal_age_s = min(self._basal_age_s + step_s, 2 * _DAY_S)
-                self._basal_q16 += ((self._rate_mu_h << 16) - self._basal_q16) // self._basal_age_s * step_s
-            self._boluses_age_s = min(self._boluses_age_s + step_s, 3 * _DAY_S)
-            self._boluses_q16 -= self._boluses_q16 // self._boluses_age_s * step_s
-            self.refresh()
-        set_step(self.words, step_s)
-        absorb(self.words, self.drive, _LAGS)
+        """Let up to 400 seconds pass. `drive` is then their mean."""
+        words = self.words
+        _learn(words, step_s)
+        set_step(words, step_s)
+        absorb(words, self.drive, _LAGS)
+
+    def refresh(self) -> None:
+        """Make `drive` that of this moment."""
+        _learn(self.words, 0)
+        absorb(self.words, self.drive, 0)
 
     def note_glucose(self, glucose_q14: int, span_s: int) -> None:
         """Left alone, the model settles at the wearer's recent mean."""
-        self._resting_age_s = min(self._resting_age_s + span_s, 3 * _DAY_S)
-        self._resting_q20 += ((glucose_q14 << 6) - self._resting_q20) // self._resting_age_s * span_s
+        words = self.words
+        age_s = words[_GLUCOSE_MEAN + 1]
+        if age_s < 3 * _DAY_S:
+            words[_GLUCOSE_MEAN + 1] = age_s = age_s + span_s
+        words[_GLUCOSE_MEAN] += ((glucose_q14 << 6) - words[_GLUCOSE_MEAN]) // age_s * span_s
 
     def add_carbs(self, carbs_g_x10: int) -> None:
         self._add(_GUT, (min(carbs_g_x10, 10_000) << 16) // 10, _MAX_CARBS_Q16)
@@ -192,36 +221,44 @@ class Body:
         dose_mu = min(dose_mu, _MAX_INSULIN_Q8 >> 8)
         self._add(_INSULIN, dose_mu << 8, _MAX_INSULIN_Q8)
         self._add(_BOLUS, dose_mu << 8, _MAX_INSULIN_Q8)
-        share_q16 = (_HOUR_S << 16) // self._boluses_age_s
-        self._boluses_q16 += min(dose_mu * share_q16, (_MAX_BOLUSES_MU_H << 16) - self._boluses_q16)
+        share_q16 = (_HOUR_S << 16) // self.words[_BOLUS_MEAN + 1]
+        self._add(_BOLUS_MEAN, dose_mu * share_q16, _MAX_BOLUSES_MU_H << 16)
 
-    def _add(self, lag: int, amount: int, limit: int) -> None:
-        self.words[lag] = min(self.words[lag] + amount, limit)
+    def _add(self, place: int, amount: int, limit: int) -> None:
+        self.words[place] += min(amount, limit - self.words[place])
 
     def set_basal(self, rate_mu_h: int) -> None:
-        self._rate_mu_h = min(rate_mu_h, _MAX_BASAL_MU_H)
-        if not self._basal_age_s:
-            self._basal_q16 = self._rate_mu_h << 16
-            self._basal_age_s = _HOUR_S
+        words = self.words
+        words[_PUMPING] = 1
+        words[_PUMP_MU_H] = min(rate_mu_h, _MAX_BASAL_MU_H)
+        if not words[_BASAL_MEAN + 1]:
+            words[_BASAL_MEAN] = words[_PUMP_MU_H] << 16
+            words[_BASAL_MEAN + 1] = _HOUR_S
 
     def add_long_acting(self, time_s: int, dose_mu: int) -> None:
         """A day's doses stand for the usual basal, delivered evenly."""
-        doses = self.long_acting
-        for index in range(7, 1, -1):
-            doses[index] = doses[index - 2]
-        doses[0] = time_s
-        doses[1] = min(dose_mu, 24 * _MAX_BASAL_MU_H)
-        daily_mu = sum(doses[index + 1] for index in (0, 2, 4, 6) if time_s - doses[index] < _SAME_DAY_S)
-        self._rate_mu_h = -1
-        self._basal_q16 = min(daily_mu // 24, _MAX_BASAL_MU_H) << 16
-        self._basal_age_s = _DAY_S
+        words = self.words
+        daily_mu = dose_mu = min(dose_mu, 24 * _MAX_BASAL_MU_H)
+        for place in range(_LONG_ACTING + 6, _LONG_ACTING, -2):
+            words[place] = words[place - 2]
+            words[place + 1] = words[place - 1]
+            if time_s - words[place] < _SAME_DAY_S:
+                daily_mu += words[place + 1]
+        words[_LONG_ACTING] = time_s
+        words[_LONG_ACTING + 1] = dose_mu
+        words[_PUMPING] = 0
+        words[_BASAL_MEAN] = min(daily_mu // 24, _MAX_BASAL_MU_H) << 16
+        words[_BASAL_MEAN + 1] = _DAY_S
+
+    def saved(self) -> memoryview:
+        return memoryview(self.words)[:_SAVED]
 
     def lags(self) -> memoryview:
-        """Gut twice, in Q16 g; then in Q8 mU: insulin twice, its action on uptake and liver, boluses twice."""
+        """Two of gut (Q16 g); then two each of insulin, its action, and boluses alone (Q8 mU)."""
         return memoryview(self.words)[:_LAGS]
 
     def resting_q8(self) -> int:
-        return self._resting_q20 >> 12
+        return self.words[_GLUCOSE_MEAN] >> 12
 
     def insulin_on_board_mu(self, later_s: int) -> int:
         return self._remaining(_BOLUS, later_s, INSULIN_PEAK_MIN) + 0x80 >> 8

@@ -25,14 +25,16 @@ INFLUX_FADE_Q16 = const(3641)  # 1/18
 MAX_STEP_S = const(390)
 FORECAST_STEPS = const(24)
 _FORECAST_STEP_S = const(300)
+_ACTING_LAGS = const(6)  # the other two only count insulin on board
 _ONE = const(1 << 14)
 _HALF = const(1 << 13)
 _MAX_GLUCOSE_Q6 = const(1000 << 6)
 
-# After the 5x5 matrix come two responses: to a steady influx, and to one that fades.
-_STEADY = const(25)
-_FADING = const(29)
-_WORDS = const(33)
+# The matrix has no fifth row, since MEAL stays as it is. After the other four come two responses:
+# to a steady influx, and to one that fades.
+_STEADY = const(20)
+_FADING = const(24)
+_WORDS = const(28)
 # Radau's three points and weights: exact to the fourth power, and the last point is the whole step.
 _QUADRATURE_Q14 = array("i", (2540, 6167, 10567, 8397, 16384, 1820))
 _RECIPROCALS_Q14 = array("i", (0, 16384, 8192, 5461, 4096, 3277, 2731, 2341))
@@ -63,9 +65,10 @@ def _respond(matrix: ptr32, place: int, minutes_q12: int, uptake_q16: int) -> ob
 
 
 @micropython.viper
-def _exchange(matrix: ptr32, minutes_q12: int, uptake_q16: int) -> object:
+def _exchange(step: object, minutes_q12: int, uptake_q16: int) -> object:
     """Fill in how the three glucose levels move each other. It all follows from the steady response."""
-    _respond(matrix, _STEADY, minutes_q12, uptake_q16)
+    _respond(step, _STEADY, minutes_q12, uptake_q16)
+    matrix = ptr32(step)
     sensed = matrix[_STEADY]
     plasma = matrix[_STEADY + 1]
     tissue = matrix[_STEADY + 2]
@@ -74,31 +77,34 @@ def _exchange(matrix: ptr32, minutes_q12: int, uptake_q16: int) -> object:
     matrix[7] = TO_TISSUE_Q16 * (plasma - tissue) + _HALF >> 14
     matrix[11] = FROM_TISSUE_Q16 * (plasma - tissue) + _HALF >> 14
     # Each row sums to one less the uptake, exactly, so rounding cannot move a steady level.
-    matrix[2] = _ONE - (uptake_q16 * sensed + _HALF >> 14) - matrix[0] - matrix[1]
+    rest = _ONE - (uptake_q16 * sensed + _HALF >> 14) - matrix[0] - matrix[1]
+    if rest < 0:
+        matrix[0] += rest
+        rest = 0
+    matrix[2] = rest
     matrix[6] = _ONE - (uptake_q16 * plasma + _HALF >> 14) - matrix[7]
     matrix[12] = _ONE - (uptake_q16 * tissue + _HALF >> 14) - matrix[11]
     return None
 
 
 def new_matrix() -> "array[int]":
-    matrix = array("i", [0] * _WORDS)
-    matrix[6 * MEAL] = _ONE
-    return matrix
+    return array("i", [0] * _WORDS)
 
 
 @micropython.viper
-def discretise(matrix: ptr32, noise: ptr32, drive: ptr32, step_s: int) -> object:
+def discretise(step: object, noise: ptr32, drive: ptr32, step_s: int) -> object:
     """The model over a step of up to MAX_STEP_S.
 
     `noise` is a Gaussian: its mean is what the known inputs add, and its covariance, in the lower
     triangle, is what white noise of 1 (mg/dL/min)² a minute on the influx adds.
     """
     pad = int(PAD)
+    matrix = ptr32(step)
     minutes_q12 = step_s * 69905 + 512 >> 10
-    _exchange(matrix, minutes_q12, drive[0])
+    _exchange(step, minutes_q12, drive[0])
     quadrature = ptr32(_QUADRATURE_Q14)
     for point in range(3):
-        _respond(matrix, _FADING, minutes_q12 * quadrature[2 * point] + _HALF >> 14, drive[0])
+        _respond(step, _FADING, minutes_q12 * quadrature[2 * point] + _HALF >> 14, drive[0])
         weight_q12 = minutes_q12 * quadrature[2 * point + 1] + _HALF >> 14
         for row in range(4):
             weighted = matrix[_FADING + row] * weight_q12 + 2048 >> 12
@@ -118,23 +124,25 @@ def discretise(matrix: ptr32, noise: ptr32, drive: ptr32, step_s: int) -> object
 
 
 @micropython.viper
-def roll_out(matrix: ptr32, state: ptr32, body: ptr32, drive: ptr32, out: ptr32, steps: int) -> object:
-    """Expected sensor values in Q8, five minutes apart. Uses up `matrix`, `body` and `drive`.
+def roll_out(step: object, state: ptr32, body: object, effect: object, out: ptr32, steps: int) -> object:
+    """Expected sensor values in Q8, five minutes apart. Uses up `step`, `body` and `effect`.
 
     The matrix is made once: later changes in uptake enter as one more input.
     """
     pad = int(PAD)
+    matrix = ptr32(step)
+    drive = ptr32(effect)
     uptake_q16 = drive[0]
-    _exchange(matrix, 5 << 12, uptake_q16)
-    _respond(matrix, _FADING, 5 << 12, uptake_q16)
+    _exchange(step, 5 << 12, uptake_q16)
+    _respond(step, _FADING, 5 << 12, uptake_q16)
     set_step(body, _FORECAST_STEP_S)
     sensed = state[SENSED] >> 8
     plasma = state[PLASMA] >> 8
     tissue = state[TISSUE] >> 8
     influx = state[INFLUX] << pad >> pad >> 8
     meal_q8 = state[MEAL] >> 12
-    for step in range(steps):
-        absorb(body, drive, 6)
+    for index in range(steps):
+        absorb(body, effect, _ACTING_LAGS)
         steady = (drive[1] << pad >> pad) + (drive[2] * meal_q8 >> 8)
         steady = steady - ((drive[0] - uptake_q16) * plasma >> 6) + 128 >> 8
         sensed = matrix[0] * sensed + matrix[1] * plasma + matrix[2] * tissue
@@ -154,5 +162,5 @@ def roll_out(matrix: ptr32, state: ptr32, body: ptr32, drive: ptr32, out: ptr32,
             level = 20 << 8
         elif level > 600 << 8:
             level = 600 << 8
-        out[step] = level
+        out[index] = level
     return None
