@@ -13,6 +13,7 @@ from vigil.glucose import seven_point
 _VERSION = const(1)
 _DAY_S = const(86400)
 _STOP_S = const(32 * _DAY_S)
+_FORGOTTEN_S = const(65 * _DAY_S)  # more days than this change nothing further
 _LOWEST_X10 = const(200)
 _HIGHEST_X10 = const(6000)
 _LO_X1000 = const(6000)
@@ -28,7 +29,7 @@ _WEAR_PCT = const(70)
 _THETA_1_E4 = (4006, 4645, 3753, 2411, -1805, -2528, 481)
 _THETA_2_E4 = (-1557, -2077, -1177, 341, 5255, 6014, 2543)
 _FASTING_VALUES = const(7)
-_SENSED_FASTING_MIN = const(120)  # 06:00
+_SENSED_FASTING_MIN = const(120)  # 06:00, or up to an hour later
 _FASTING_UNTIL_MIN = const(360)  # 10:00
 _FASTED_S = const(3 * 3600)
 
@@ -166,7 +167,7 @@ class Ea1c:
         minute = self._minute(time_s, local_s)
         if minute < 0:
             return
-        if not state[_FASTING_TODAY] and _SENSED_FASTING_MIN <= minute < _FASTING_UNTIL_MIN:
+        if not state[_FASTING_TODAY] and 0 <= minute - _SENSED_FASTING_MIN <= 60:
             self._add_fasting(time_s, mg_dl_x10, 1)
         if self._day.add_reading(minute, mg_dl_x10):
             self._take_profile(time_s, 0)
@@ -201,8 +202,10 @@ class Ea1c:
     def advance(self, time_s: int) -> None:
         """Let time pass without data, so that the rules on its age apply."""
         state = self._state
-        if time_s - state[_NOW_S] > 3 * _STOP_S:  # everything has expired long before that
-            self.advance(state[_NOW_S] + 3 * _STOP_S if state[_NOW_S] else 0)
+        if not state[_NOW_S]:
+            state[_NOW_S] = time_s
+        elif time_s - state[_NOW_S] > _FORGOTTEN_S:
+            self.advance(state[_NOW_S] + _FORGOTTEN_S)
             state[_NOW_S] = time_s
         while state[_NOW_S] < time_s:
             now_s = state[_NOW_S] = min(time_s, (state[_NOW_S] // _DAY_S + 1) * _DAY_S)

@@ -99,7 +99,7 @@ class Day:
         return list(self.state[_SENSED : _SENSED + _POINTS])
 
     def _match_fingersticks(self) -> list[int]:
-        """Pair as many tests with points as keeps both in order, and of those pairings the closest in time."""
+        """Of the pairings that keep tests and points in order: the fullest, then the closest in time."""
         state = self.state
         best = [(0, [0] * _POINTS)] * (_POINTS + 1)  # score and values, using only the first n points
         for stick in state[_STICKS : _STICKS + _MOST_STICKS]:
