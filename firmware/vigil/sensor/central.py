@@ -17,7 +17,6 @@ if TYPE_CHECKING:
     from vigil.sensor.bonds import Bonds
 
 _IRQ_SCAN_RESULT = const(5)
-_IRQ_SCAN_DONE = const(6)
 _IRQ_CONNECT = const(7)
 _IRQ_DISCONNECT = const(8)
 _IRQ_SERVICE = const(9)
@@ -99,15 +98,13 @@ class Central:
             self._flag.set()
             if event == _IRQ_SET_SECRET:
                 return self._bonds.put(*data)
-            if event == _IRQ_SCAN_DONE:
-                self._scan_us = 0
-            elif event == _IRQ_CONNECT:
+            if event == _IRQ_CONNECT:
                 self._handle = data[0]
             elif event == _IRQ_DISCONNECT:
                 if self._handle in (None, data[0]):
                     self._handle = None
                     self._lost = True
-            elif data[0] == self._handle:
+            elif data and data[0] == self._handle:
                 self._on_peer(event, data)
         except Exception:  # one that escaped would switch this handler off for good
             self._lost = True

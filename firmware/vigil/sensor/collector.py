@@ -312,6 +312,9 @@ class Collector:
                 wait_ms = _EAGER_SEARCH_MS * (1 if self._search_pct == _EAGER_DUTY_PCT else 5)
                 await self._central.until(lambda: self._heard or choice is not self._choice, wait_ms)
                 self._search_pct = min(self._search_pct, _PATIENT_DUTY_PCT)
+                # The sensor would stay unheard if the scan had died, or a connection had come too late.
+                self._central.scan(0)
+                await self._central.disconnect()
         finally:
             self._search_pct = 0
         return self._heard if choice is self._choice else None

@@ -1,0 +1,302 @@
+"""The receiver's Bluetooth stack: MicroPython's calls and events on top of a Bumble central.
+
+It has the faults of stock NimBLE and BTstack builds on purpose; docs/sensor.md lists them.
+"""
+
+import asyncio
+from collections.abc import Callable, Coroutine
+from typing import Any
+
+from bumble import att, core, gatt_client, hci
+from bumble.device import Connection
+from bumble.keys import PairingKeys
+from bumble.pairing import PairingConfig, PairingDelegate
+
+from vigil_host.sim.radio.air import Air
+
+_SCAN_RESULT, _SCAN_DONE, _CONNECT, _DISCONNECT = 5, 6, 7, 8
+_SERVICE, _SERVICE_DONE, _CHARACTERISTIC, _CHARACTERISTIC_DONE = 9, 10, 11, 12
+_DESCRIPTOR, _DESCRIPTOR_DONE, _READ, _READ_DONE, _WRITE_DONE = 13, 14, 15, 16, 17
+_NOTIFY, _INDICATE, _ENCRYPTION, _SET_SECRET = 18, 19, 28, 30
+
+# MicroPython's numbers, which are Linux's whatever the host is.
+_ENOENT, _EBUSY, _EINVAL, _ENOTCONN, _EALREADY = 2, 16, 22, 107, 114
+
+_NO_PEER = (0xFF, bytes(6))
+_NIMBLE_ATT_BASE = 0x100
+_NIMBLE_NOT_CONNECTED = 7
+_BTSTACK_NOT_CONNECTED = 0x1F
+_NIMBLE_SUPERVISION_S = 2.56
+_ROUND_TRIP_S = 0.06  # two connection intervals
+_KEY_EXCHANGE_S = 0.15
+_PAIRING_S = 30
+_SECRET_BYTES = 80  # about the size of NimBLE's record
+
+
+def _to_python(address: hci.Address) -> tuple[int, bytes]:
+    return int(address.address_type), bytes(address)[::-1]
+
+
+class _Client(gatt_client.Client):
+    """Passes on every notification and indication, subscribed to or not."""
+
+    def __init__(self, connection: Connection, emit: Callable[..., None]) -> None:
+        super().__init__(connection)
+        self._pass_on = lambda event, pdu: emit(
+            event, connection.handle, pdu.attribute_handle, pdu.attribute_value
+        )
+
+    def on_att_handle_value_notification(self, notification: att.ATT_Handle_Value_Notification) -> None:
+        self._pass_on(_NOTIFY, notification)
+
+    def on_att_handle_value_indication(self, indication: att.ATT_Handle_Value_Indication) -> None:
+        self._pass_on(_INDICATE, indication)
+        self.send_confirmation(att.ATT_Handle_Value_Confirmation())
+
+
+class _Keyboard(PairingDelegate):
+    """Waits for the passkey without saying so, as stock NimBLE does in the central role."""
+
+    def __init__(self, io_capability: int) -> None:
+        super().__init__(PairingDelegate.IoCapability(io_capability))
+        self.passkey: asyncio.Future[int] | None = None
+
+    async def get_number(self) -> int | None:
+        self.passkey = asyncio.get_running_loop().create_future()
+        return await self.passkey
+
+
+class Stack:
+    """Each public method serves the `bluetooth.BLE` method of its name. Events go to `emit`."""
+
+    def __init__(self, air: Air, emit: Callable[..., None], flavour: str) -> None:
+        self._air = air
+        self._device = air.central.device
+        self._emit = emit
+        self._is_nimble = flavour == "nimble"
+        self._connections: dict[int, Connection] = {}
+        self._jobs: dict[object, asyncio.Task[None]] = {}  # "scan", "connect", or (kind, connection handle)
+        self._commands: set[asyncio.Task[Any]] = set()
+        self._done: tuple[int, ...] = ()
+        self._keyboard: _Keyboard | None = None
+        self._device.on(self._device.EVENT_CONNECTION, self._on_connection)
+        self._device.host.on("advertising_report", self._on_advert)
+
+    def reset(self) -> None:
+        self._connections.clear()
+        for job in self._jobs.values():
+            job.cancel()
+        self._jobs.clear()
+        self._air.silence_central()
+
+    def _start(self, name: object, work: Coroutine[Any, Any, None], busy: int = _EALREADY) -> None:
+        if name in self._jobs:
+            work.close()
+            raise OSError(busy)
+        job = self._jobs[name] = asyncio.ensure_future(work)
+        job.add_done_callback(lambda _: self._finish(name, job))
+
+    def _finish(self, name: object, job: asyncio.Task[None]) -> None:
+        if self._jobs.get(name) is job:
+            del self._jobs[name]
+        if not job.cancelled():
+            job.result()
+
+    def _cancel(self, name: object) -> bool:
+        job = self._jobs.pop(name, None)
+        return bool(job and job.cancel())
+
+    def _command(self, command: hci.HCI_Command) -> None:
+        """Commands go out in the order given."""
+        sent = asyncio.ensure_future(self._device.host.send_command(command))
+        self._commands.add(sent)
+        sent.add_done_callback(self._commands.discard)
+
+    def _connection(self, handle: int) -> Connection:
+        if handle not in self._connections:
+            raise OSError(_ENOTCONN)
+        return self._connections[handle]
+
+    def gap_scan(self, duration_ms: int | None, active: bool = False) -> None:
+        if duration_ms is None:
+            if self._cancel("scan"):
+                self._end_scan()
+        elif "connect" in self._jobs and self._is_nimble:
+            raise OSError(_EBUSY)
+        else:
+            if not self._is_nimble:
+                self._cancel("scan")
+            self._start("scan", self._scan(duration_ms, active))
+
+    async def _scan(self, duration_ms: int, active: bool) -> None:
+        self._command(hci.HCI_LE_Set_Scan_Parameters_Command(active, 96, 48, hci.OwnAddressType.RANDOM, 0))
+        self._command(hci.HCI_LE_Set_Scan_Enable_Command(1, 0))
+        self._air.stir()
+        await (asyncio.sleep(duration_ms / 1000) if duration_ms else asyncio.Event().wait())
+        self._end_scan()
+
+    def _end_scan(self) -> None:
+        self._command(hci.HCI_LE_Set_Scan_Enable_Command(0, 0))
+        self._emit(_SCAN_DONE)
+
+    def _on_advert(self, report: hci.HCI_LE_Advertising_Report_Event.Report) -> None:
+        if "scan" in self._jobs:
+            self._emit(
+                _SCAN_RESULT, *_to_python(report.address), int(report.event_type), report.rssi, report.data
+            )
+
+    def gap_connect(self, kind: int | None, address: bytes = b"", duration_ms: int = 2000) -> None:
+        if kind is None:
+            if self._cancel("connect"):
+                self._give_up()
+            elif self._is_nimble:
+                raise OSError(_EALREADY)
+            return
+        if self._connections and not self._is_nimble:
+            raise OSError(_EALREADY)
+        self.gap_scan(None)
+        self._air.supervision_s = _NIMBLE_SUPERVISION_S if self._is_nimble else min(duration_ms / 1000, 32)
+        self._start("connect", self._connect(hci.Address(address[::-1], hci.AddressType(kind)), duration_ms))
+
+    async def _connect(self, address: hci.Address, duration_ms: int) -> None:
+        timeout = round(self._air.supervision_s * 100)
+        own = self._device.connect_own_address_type = hci.OwnAddressType.RANDOM
+        self._command(
+            hci.HCI_LE_Create_Connection_Command(
+                96, 96, 0, address.address_type, address, own, 24, 24, 0, timeout, 0, 0
+            )
+        )
+        self._air.stir()
+        await (asyncio.sleep(duration_ms / 1000) if self._is_nimble else asyncio.Event().wait())
+        self._give_up()
+
+    def _give_up(self) -> None:
+        self._command(hci.HCI_LE_Create_Connection_Cancel_Command())
+        if self._is_nimble:
+            self._emit(_DISCONNECT, 0xFFFF, *_NO_PEER)
+        else:  # its binding does not look at the status
+            self._emit(_CONNECT, 0, *_NO_PEER)
+
+    def _on_connection(self, connection: Connection) -> None:
+        self._cancel("connect")
+        self._connections[connection.handle] = connection
+        connection.gatt_client = _Client(connection, self._emit)
+        connection.on(connection.EVENT_DISCONNECTION, lambda reason: self._on_disconnection(connection))
+        self._emit(_CONNECT, connection.handle, *_to_python(connection.peer_address))
+
+    def _on_disconnection(self, connection: Connection) -> None:
+        handle = connection.handle
+        if self._connections.pop(handle, None):
+            if self._cancel(("pair", handle)):  # which looks just like a wrong passkey
+                self._emit(_ENCRYPTION, handle, 0, 0, 0, 0)
+            if self._cancel(("gatt", handle)):
+                self._emit(*self._done, _NIMBLE_NOT_CONNECTED if self._is_nimble else _BTSTACK_NOT_CONNECTED)
+            self._emit(
+                _DISCONNECT, handle, *(_to_python(connection.peer_address) if self._is_nimble else _NO_PEER)
+            )
+
+    def gap_disconnect(self, handle: int) -> bool:
+        if handle in self._connections:
+            reason = hci.HCI_ErrorCode.REMOTE_USER_TERMINATED_CONNECTION_ERROR
+            self._command(hci.HCI_Disconnect_Command(handle, reason))
+        return handle in self._connections
+
+    def gap_pair(
+        self, handle: int, secret: bytes | None, bond: bool, mitm: bool, secure: bool, io: int
+    ) -> None:
+        connection = self._connection(handle)
+        self._start(("pair", handle), self._secure(connection, secret, bond))
+        self._keyboard = _Keyboard(io)
+        config = PairingConfig(secure, mitm, bond, self._keyboard, PairingConfig.AddressType.RANDOM)
+        self._device.pairing_config_factory = lambda _: config
+
+    async def _secure(self, connection: Connection, secret: bytes | None, bond: bool) -> None:
+        store, peer = self._air.central.keystore.all_keys, str(connection.peer_address)
+        store.clear()  # the firmware's store is the only one
+        await asyncio.sleep(_ROUND_TRIP_S if secret else _KEY_EXCHANGE_S)
+        try:
+            if secret:
+                store[peer] = PairingKeys(ltk=PairingKeys.Key(secret[:16], bool(secret[16])))
+            await asyncio.wait_for(connection.encrypt() if secret else connection.pair(), _PAIRING_S)
+        except (core.BaseError, TimeoutError):
+            self._emit(_ENCRYPTION, connection.handle, 0, 0, 0, 0)
+            return
+        key = store[peer].ltk or store[peer].ltk_central
+        assert key
+        self._emit(_ENCRYPTION, connection.handle, 1, int(key.authenticated), int(bond), 16)
+        if bond and not secret:  # after the event: firmware that saves only then loses the bond
+            kind, address = _to_python(connection.peer_address)
+            value = (key.value + bytes([key.authenticated])).ljust(_SECRET_BYTES, b"\0")
+            await asyncio.sleep(_ROUND_TRIP_S)
+            for secret_kind in (1, 2):
+                self._emit(_SET_SECRET, secret_kind, bytes([kind]) + address, value)
+
+    def gap_passkey(self, handle: int, action: int, passkey: int) -> None:
+        if ("pair", handle) not in self._jobs or not self._keyboard:
+            raise OSError(_ENOENT)
+        if not self._keyboard.passkey or action != 2 or not 0 <= passkey <= 999999:
+            raise OSError(_EINVAL)
+        if self._keyboard.passkey.done():
+            raise OSError(_EALREADY)
+        self._keyboard.passkey.set_result(passkey)
+
+    def _request(
+        self, done: tuple[int, ...], work: Callable[[gatt_client.Client], Coroutine[Any, Any, None]]
+    ) -> None:
+        """`done` is the closing event and its arguments, the connection first, without the status."""
+        client = self._connection(done[1]).gatt_client
+
+        async def request() -> None:
+            await asyncio.sleep(_ROUND_TRIP_S)
+            status = 0
+            try:
+                await work(client)
+            except core.ProtocolError as error:
+                status = (error.error_code or 0) + _NIMBLE_ATT_BASE * self._is_nimble
+            self._emit(*done, status)
+
+        self._start(("gatt", done[1]), request(), _EBUSY if self._is_nimble else _EALREADY)
+        self._done = done
+
+    def gattc_discover_services(self, handle: int, uuid: bytes | None) -> None:
+        async def work(client: gatt_client.Client) -> None:
+            search = (
+                client.discover_service(core.UUID.from_bytes(uuid)) if uuid else client.discover_services()
+            )
+            for found in await search:
+                self._emit(_SERVICE, handle, found.handle, found.end_group_handle, found.uuid.to_bytes())
+
+        self._request((_SERVICE_DONE, handle), work)
+
+    def gattc_discover_characteristics(self, handle: int, start: int, end: int, uuid: bytes | None) -> None:
+        async def work(client: gatt_client.Client) -> None:
+            span = gatt_client.ServiceProxy(client, start, end, core.UUID.from_16_bits(0))
+            for found in await client.discover_characteristics(
+                [core.UUID.from_bytes(uuid)] if uuid else [], span
+            ):
+                fields = found.end_group_handle, found.handle, int(found.properties), found.uuid.to_bytes()
+                self._emit(_CHARACTERISTIC, handle, *fields)
+
+        self._request((_CHARACTERISTIC_DONE, handle), work)
+
+    def gattc_discover_descriptors(self, handle: int, start: int, end: int) -> None:
+        async def work(client: gatt_client.Client) -> None:
+            for found in await client.discover_descriptors(None, start + 1, end):
+                self._emit(_DESCRIPTOR, handle, found.handle, found.type.to_bytes())
+
+        self._request((_DESCRIPTOR_DONE, handle), work)
+
+    def gattc_read(self, handle: int, attribute: int) -> None:
+        async def work(client: gatt_client.Client) -> None:
+            self._emit(_READ, handle, attribute, await client.read_value(attribute, no_long_read=True))
+
+        self._request((_READ_DONE, handle, attribute), work)
+
+    def gattc_write(self, handle: int, attribute: int, data: bytes, mode: int) -> None:
+        if mode:
+            self._request(
+                (_WRITE_DONE, handle, attribute), lambda client: client.write_value(attribute, data, True)
+            )
+        else:
+            command = att.ATT_Write_Command(attribute, data)
+            self._connection(handle).gatt_client.send_gatt_pdu(bytes(command))
