@@ -68,7 +68,7 @@ def mmol_mol(pct_x1000: int) -> int:
 
 
 def text(pct_x1000: int, as_mmol_mol: bool = False) -> str:
-    """The digits to show, or Lo or Hi outside the range in which the estimate was validated."""
+    """The digits to show: Lo under 6%, Hi over 10%."""
     if pct_x1000 < _LO_X1000:
         return "Lo"
     if pct_x1000 > _HI_X1000:
