@@ -164,8 +164,7 @@ class App:
                 self._measure(battery)
             if turns_left <= 0:
                 turns_left = _JUDGE_S * 1000 // period_ms
-                receiver.refresh(only_if_changed=True)
-                self._remind()
+                receiver.tick()
                 while receiver.errors:
                     boot.log_error(self._board.ROOT, *receiver.errors.pop(0))
                 if not is_stable and receiver.clock.uptime_ms() > _STABLE_MS:
@@ -182,9 +181,6 @@ class App:
             self.receiver.battery_pct = battery.percent()
         except Exception as error:
             self.receiver.report_fault("battery", error)
-
-    def _remind(self) -> None:
-        pass
 
     async def _listen(self) -> None:
         receiver = self.receiver

@@ -57,7 +57,7 @@ class NoLink:
     found = ()
     interval_min = 5
     started_s = ends_s = warm_until_s = None
-    calibration_due = calibration_allowed = False
+    calibration_due = calibration_allowed = is_scanning = can_pair = False
     dropped_packets = 0
 
     def problem_text(self) -> str:

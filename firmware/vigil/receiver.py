@@ -68,6 +68,8 @@ class Receiver(Monitor):
 
     def set_clock(self, local_s: int) -> None:
         self.clock.set_local(local_s)
+        if self.insights:
+            self._guard("insight", self.insights.on_event, records.Event(self.clock.now_s(), records.CLOCK))
         self.dismiss_fault("clock")
 
     def test_alarm(self) -> None:
@@ -100,8 +102,11 @@ class Receiver(Monitor):
         if tracker:
             for reading in readings:
                 self._guard("filter", tracker.add if reading is newest else tracker.missed, reading)
-        if self.insights and newest:
-            self._guard("insight", self.insights.on_reading, newest)
+        if self.insights:
+            if len(readings) > live:
+                self._guard("insight", self.insights.on_backfill)
+            if newest and self._guard("insight", self.insights.on_reading, newest):
+                self.chime()
         self.refresh()
         return is_stored
 
@@ -117,6 +122,15 @@ class Receiver(Monitor):
             yield from self.journal.offsets(session)
         except Exception as error:
             self.report_fault("storage", error)  # the link must go on, even if it then stores some twice
+
+    def tick(self) -> None:
+        """Call it every few seconds: time alone raises alarms and rings reminders."""
+        self.refresh(only_if_changed=True)
+        now_s = self.clock.now_s()
+        if self.tracker:
+            self._guard("ea1c", self.tracker.let_time_pass, now_s)
+        if self.insights and self._guard("insight", self.insights.due, now_s):
+            self.chime()
 
     def close(self) -> None:
         """Let go of the table file and of everything large."""

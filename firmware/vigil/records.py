@@ -27,7 +27,7 @@ HBA1C = const(6)  # hundredths of a per cent
 ACTIVITY = const(7)  # minutes; tag is an activity type
 ALARM = const(8)  # tag is the alarm kind; value is ALARM_RAISED, ALARM_ACKNOWLEDGED or ALARM_CLEARED
 CLOCK = const(9)  # local seconds since 2000 minus time_s, from now on; tag is a CLOCK_ reason
-NOTE = const(10)  # only text
+NOTE = const(10)  # 0 for plain text; else the minutes of a meal marked afterwards, and tag its type
 
 ALARM_RAISED = const(0)
 ALARM_ACKNOWLEDGED = const(1)
@@ -53,7 +53,7 @@ _LOGGABLE = {
     FINGERSTICK: ("a fingerstick", 100, 9000, "10 to 900 mg/dL"),
     HBA1C: ("HbA1c", 300, 2000, "3 to 20%"),
     ACTIVITY: ("an activity", 0, 1440, "0 to 1440 minutes"),
-    NOTE: ("a note's value", 0, 0, "0"),
+    NOTE: ("a marked meal", 0, 1440, "0 to 1440 minutes"),
 }
 
 

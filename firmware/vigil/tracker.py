@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 # Four checkpoints, eight hours apart, always reach back a day.
 _CHECKPOINTS = const(4)
 _SPACING_S = const(8 * 3600)
+_IDLE_S = const(3600)
 _YOUNG_S = const(2 * 86400)  # an engine this young loses nothing by starting again
 _LONGEST_REPLAY_S = const(14 * 86400)
 _FAILURE_LASTS_S = const(86400)  # until the insulin that a restarted filter forgot has gone
@@ -80,7 +81,7 @@ class Tracker:
         elif record.time_s < self._fed_s:
             # A reading is stamped a little before it arrives, so it often follows a newer event.
             self.missed(record)
-            if self._late_s > engine.time_s > 0:
+            if self._late_s > engine.time_s > 0 or not engine.first_s:
                 for _ in self.catch_up():
                     pass
         else:
@@ -89,6 +90,13 @@ class Tracker:
     def missed(self, record: Reading | Event) -> None:
         if _matters(record):
             self._late_s = min(self._late_s, record.time_s)
+
+    def let_time_pass(self, now_s: int) -> None:
+        """Without readings, eA1c must still age."""
+        if now_s >= self._fed_s + _IDLE_S and not self.is_behind():
+            self._keep_recent()
+            self._fed_s = now_s
+            self._engine.ea1c.advance(now_s)
 
     def catch_up(self) -> "Iterator[None]":
         """Yields after each record."""
@@ -135,8 +143,7 @@ class Tracker:
         local_s = clock.local_s(record.time_s) if clock.is_set else -1
         self._fed_s = max(self._fed_s, record.time_s)
         if isinstance(record, Event):
-            if self._recent is None and engine.time_s:
-                self._recent = engine.snapshot()
+            self._keep_recent()
             engine.add_event(record, local_s)
         elif record.time_s > engine.time_s:
             self._recent = None
@@ -144,6 +151,10 @@ class Tracker:
                 record, local_s, limits(receiver.settings, clock.minute_of_day(record.time_s))[0]
             )
             self._save_if_due()
+
+    def _keep_recent(self) -> None:
+        if self._recent is None and self._engine.time_s:
+            self._recent = self._engine.snapshot()
 
     def _failed_lately(self) -> bool:
         return self._engine.failed_s > max(self._engine.time_s - _FAILURE_LASTS_S, 0)

@@ -116,7 +116,7 @@ class Rig:
             while self.ticks.ms < judge_ms:
                 wait_ms = self.annunciator.step()
                 self.ticks.ms = judge_ms if wait_ms == IDLE else min(self.ticks.ms + wait_ms, judge_ms)
-            self.receiver.refresh(True)
+            self.receiver.tick()
 
     def sounding(self):
         kind = self.receiver.alarms.sounding
