@@ -1,0 +1,1 @@
+"""The simulator: the unmodified firmware under MicroPython, on virtual hardware and virtual time."""

@@ -1,0 +1,69 @@
+"""The receiver's flash as the host sees it: a LittleFS image in a file."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path, PurePosixPath
+
+from littlefs import LittleFS, UserContext
+
+BLOCK_BYTES = 4096
+_ROOT = PurePosixPath("/data")
+
+
+class Flash:
+    """File names are relative to the firmware's data folder. Write only while the receiver is off."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+
+    def format(self, size_kb: int) -> None:
+        self.path.write_bytes(b"\xff" * (size_kb * 1024))
+        with self._opened(save=True, mount=False) as volume:
+            volume.format()
+
+    def read(self) -> dict[str, bytes]:
+        files = {}
+        with self._opened() as volume:
+            for folder, _, names in volume.walk("/"):
+                for path in (PurePosixPath(folder, name) for name in names):
+                    with volume.open(str(path), "rb") as file:
+                        files[str(path.relative_to(_ROOT))] = file.read()
+        return files
+
+    def write(self, files: Mapping[str, bytes | None]) -> None:
+        """None removes a file."""
+        with self._opened(save=True) as volume:
+            for name, data in files.items():
+                path = _ROOT / name
+                if data is None:
+                    volume.remove(str(path))
+                    continue
+                volume.makedirs(str(path.parent), exist_ok=True)
+                with volume.open(str(path), "wb") as file:
+                    file.write(data)
+
+    def copy_to(self, folder: Path) -> None:
+        for name, data in self.read().items():
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            (folder / name).write_bytes(data)
+
+    @contextmanager
+    def _opened(self, save: bool = False, mount: bool = True) -> Iterator[LittleFS]:
+        context = UserContext(0)
+        context.buffer = bytearray(self.path.read_bytes())
+        # The geometry of MicroPython's rp2 port, and the disk version that all its releases read.
+        volume = LittleFS(
+            context,
+            mount=False,
+            block_size=BLOCK_BYTES,
+            block_count=len(context.buffer) // BLOCK_BYTES,
+            read_size=32,
+            prog_size=256,
+            cache_size=1024,
+            disk_version=0x00020000,
+        )
+        if mount:
+            volume.mount()
+        yield volume
+        if save:
+            self.path.write_bytes(context.buffer)
