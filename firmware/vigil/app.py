@@ -47,6 +47,8 @@ class App:
         self._motor = board.motor()
         self._display: Any = None
         self._buttons: Any = None
+        self._shell: Any = None
+        self._annunciator: Annunciator
         self._alarm_changed = asyncio.Event()
         self._work_waits = asyncio.Event()
         self._tasks: list[Any] = []
@@ -98,7 +100,7 @@ class App:
 
     def _open(self, receiver: Receiver) -> None:
         self.receiver = receiver
-        self._shell: Any = None
+        self._shell = None
         self._gate = PressGate()
         self._annunciator = Annunciator(receiver, self._buzzer, self._motor)
         receiver.listeners.append(self._on_change)

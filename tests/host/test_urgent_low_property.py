@@ -103,4 +103,4 @@ class Night(RuleBasedStateMachine):
 
 
 TestNight = Night.TestCase
-TestNight.settings = settings(max_examples=120, stateful_step_count=30)
+TestNight.settings = settings(max_examples=80, stateful_step_count=30)

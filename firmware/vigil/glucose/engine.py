@@ -111,9 +111,11 @@ class Engine:
         self.time_s, self.first_s = span_of(data)
         header = struct.unpack_from(_HEADER, data)
         at = _HEADER_BYTES
-        for part, size in zip((self.estimator, self.forecaster, self.ea1c), header[4:]):
+        for restore, size in zip(
+            (self.estimator.restore, self.forecaster.restore, self.ea1c.restore), header[4:]
+        ):
             try:
-                part.restore(data[at : at + size])
+                restore(data[at : at + size])
             except ValueError as error:
                 self.failed_s = self.time_s
                 self.faults.append(("damage", error))
