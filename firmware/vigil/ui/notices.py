@@ -1,0 +1,71 @@
+"""What the wearer should know besides the number, and what to do about each alarm."""
+
+from vigil import records
+from vigil.alarms import kinds
+from vigil.compat import TYPE_CHECKING
+from vigil.ui import words
+from vigil.ui.canvas import AMBER, BLUE, GREY, RED
+
+if TYPE_CHECKING:
+    from vigil.insight.reminders import Reminder
+    from vigil.receiver import Receiver
+
+# In the order of `vigil.alarms.kinds`.
+_ADVICE = (
+    "Take fast sugar now",
+    "Take fast sugar, and check in 15 min",
+    "A low is likely within 30 minutes",
+    "Follow your plan for a high",
+    "Glucose is dropping quickly",
+    "Glucose is climbing quickly",
+    "No glucose alarms. Stay near the sensor.",
+    "No glucose alarms. Use a fingerstick.",
+    "Replace the sensor",
+    "The sensor asks for a fingerstick",
+    "Charge the receiver",
+    "A part has failed",
+)
+
+
+def advice(receiver: "Receiver", kind: int) -> str:
+    if kind == kinds.DEVICE_FAULT and receiver.faults:
+        names = sorted(receiver.faults)
+        return (
+            receiver.faults[names[0]] if len(names) == 1 else f"{len(names)} faults. See Notices in the menu."
+        )
+    if kind == kinds.BATTERY:
+        return f"{receiver.battery_pct}% left. {_ADVICE[kind]}."
+    left_s = (receiver.link.ends_s or 0) - receiver.clock.now_s()
+    if kind == kinds.SENSOR_ENDING and left_s > 0 and receiver.link.state != "ended":
+        return "The sensor ends in " + words.span(left_s + 59)
+    if kind <= kinds.LOW and not receiver.current():
+        return "You were low. Check with a fingerstick."
+    return _ADVICE[kind]
+
+
+def reminder(receiver: "Receiver") -> "Reminder | None":
+    return receiver.insights.reminders.ringing() if receiver.insights else None
+
+
+def current(receiver: "Receiver") -> list[tuple[str, str, int, str]]:
+    """(mark, text, colour, the name of a fault that may be dismissed), the most pressing first."""
+    reading, engine, link, alarms = receiver.current(), receiver.outlook(), receiver.link, receiver.alarms
+    found = []
+    if engine and engine.estimator.suspect:
+        found.append(("?", "Suspect: do a fingerstick", AMBER, ""))
+    if reading and reading.flags & records.UNCALIBRATED:
+        found.append(("⚠", "Uncalibrated: not for dosing", AMBER, ""))
+    for name in sorted(receiver.faults):
+        found.append(("⚠", receiver.faults[name], AMBER, name))
+    if link.name and link.problem:
+        found.append(("⚠", link.problem_text(), AMBER, ""))
+    if reminder(receiver):
+        found.append(("●", "A reminder is waiting", BLUE, ""))
+    active = alarms.active()
+    for kind in active:
+        left_s = alarms.quiet_until_s(kind) - receiver.clock.now_s()
+        is_implied = kind == kinds.LOW and kinds.URGENT_LOW in active
+        if left_s > 0 and kind != kinds.DEVICE_FAULT and not is_implied:
+            left = words.span(left_s + 59 if left_s < 7200 else (left_s + 1800) // 3600 * 3600)
+            found.append(("⍉", f"{words.ALARMS[kind]}: quiet {left}", RED if kind <= kinds.LOW else GREY, ""))
+    return found

@@ -1,0 +1,1 @@
+"""The screens, in groups that the shell loads when one opens and unloads when the last closes."""

@@ -1,0 +1,239 @@
+"""Logging: pick what and how much, look it over, save. The same form corrects and deletes."""
+
+from vigil import records, units
+from vigil.compat import TYPE_CHECKING, const
+from vigil.records import ACTIVITY, BASAL, BOLUS, CARBS, FINGERSTICK, HBA1C, LONG_ACTING, NOTE, Event
+from vigil.ui import widgets, words
+from vigil.ui.canvas import CENTRE, WHITE
+from vigil.ui.controls import Choice, Dial, Menu, confirm
+from vigil.ui.fonts import BODY
+
+if TYPE_CHECKING:
+    from collections.abc import Callable, Iterator, Sequence
+    from typing import Any
+
+    from vigil.ui.shell import Shell
+    from vigil.ui.widgets import Row
+
+_USUAL_DAYS = const(14)
+_USUAL_SHOWN = const(4)
+_USUAL_COUNTED = const(24)
+_SAME_TIME_MIN = const(90)
+_BACK_DATING_MIN = const(48 * 60)
+_LAB_BACK_DATING_DAYS = const(28)
+_DOUBLE_DOSE_S = const(15 * 60)
+# The question, the first value offered, and the dial's least, most and step.
+_DIALS = {
+    CARBS: ("How much carbohydrate?", 400, 10, 4000, 10),
+    BOLUS: ("Rapid insulin that you took", 1000, 50, 60000, 500),
+    LONG_ACTING: ("Long-acting insulin that you took", 10000, 500, 150000, 500),
+    BASAL: ("Your pump's rate from now on", 800, 0, 10000, 50),
+    ACTIVITY: ("For how long?", 30, 5, 600, 5),
+    HBA1C: ("The laboratory's result", 700, 300, 2000, 10),
+}
+
+
+class Log(Menu):
+    title = "Log"
+
+    def items(self) -> "Sequence[Row]":
+        takes_insulin = self.receiver.settings.mode == "diabetes"
+        items: list[Row] = [("♣ Carbs", "", "entry.Usual")]
+        for kind in (BOLUS, ACTIVITY, FINGERSTICK, 0, LONG_ACTING, BASAL, HBA1C, NOTE):
+            if not kind:
+                items.append(("Correct or delete", "", "menu.Entries"))
+            elif takes_insulin or kind not in (BOLUS, LONG_ACTING, BASAL):
+                items.append((" ".join(words.ENTRIES[kind][:2]), "", begin, self.shell, kind))
+        return items
+
+
+class Usual(Menu):
+    """The meals of the last two weeks, those most often eaten at this time of day first."""
+
+    title = "Carbs"
+
+    def load(self) -> "Iterator[None]":
+        now_s = self.receiver.clock.now_s()
+        scores: dict[tuple[int, int, str], int] = {}
+        for count, event in enumerate(
+            self.receiver.journal.events(now_s - _USUAL_DAYS * 86400, now_s + 1, CARBS)
+        ):
+            meal = (event.value, event.tag, event.text)
+            if meal not in scores and len(scores) == _USUAL_COUNTED:
+                del scores[min(scores, key=lambda each: scores[each])]
+            apart_min = abs(((now_s - event.time_s) // 60 + 720) % 1440 - 720)
+            # The low bits break ties in favour of the more recent.
+            points = (scores.get(meal, 0) >> 12) + (6 if apart_min <= _SAME_TIME_MIN else 1)
+            scores[meal] = points << 12 | count & 0xFFF
+            if count % 8 == 7:
+                yield
+        items: list[Row] = []
+        for value, tag, text in sorted(scores, key=lambda each: -scores[each])[:_USUAL_SHOWN]:
+            label = text or (words.TYPES[CARBS][tag] if 0 < tag <= records.SNACK else "Carbs")
+            grams = " ".join(words.amount(self.receiver, CARBS, value))
+            items.append((label, grams, self._repeat, value, tag, text))
+        if items:
+            self.entries = items + [("Something else…", "", begin, self.shell, CARBS)]
+        elif self.shell.stack[-1] is self:
+            self.shell.close()
+            begin(self.shell, CARBS)
+
+    def _repeat(self, value: int, tag: int, text: str) -> None:
+        self.shell.push(Form(self.shell, Event(0, CARBS, value, tag, text)))
+
+
+def begin(shell: "Shell", kind: int, time_s: int = 0) -> None:
+    event = Event(time_s, kind)
+    if kind == CARBS:
+        minute = shell.receiver.clock.minute_of_day(time_s or None)
+        for tag, start_h, end_h in (
+            (records.BREAKFAST, 5, 10),
+            (records.LUNCH, 11, 14),
+            (records.DINNER, 17, 21),
+        ):
+            if start_h * 60 <= minute < end_h * 60:
+                event.tag = tag
+        event.tag = event.tag or (records.SNACK if minute >= 0 else 0)
+
+    def review(field: str, value: object) -> None:
+        setattr(event, field, value)
+        shell.push(Form(shell, event))
+
+    if kind == NOTE:
+        shell.open("naming.Speller", "Note", lambda text: text and review("text", text))
+    else:
+        ask_amount(shell, kind, None, lambda value: review("value", value))
+
+
+def ask_amount(shell: "Shell", kind: int, value: "int | None", on_done: "Callable[[int], Any]") -> None:
+    receiver, title = shell.receiver, words.ENTRIES[kind][1]
+    if kind == FINGERSTICK:
+        mmol = receiver.settings.mmol
+        shown = units.steps(value or receiver.shown_x10() or 1000, mmol)
+        limits = (units.steps(200, mmol), units.steps(6000, mmol), 1)
+
+        def show_steps(steps: int) -> tuple[str, str]:
+            return units.text(steps, mmol), units.name(mmol)
+
+        def give(steps: int) -> None:
+            on_done(units.from_steps(steps, mmol))
+
+        shell.push(Dial(shell, title, "What does your meter show?", shown, limits, show_steps, give))
+        return
+    prompt, first, least, most, step = _DIALS[kind]
+    if kind == BOLUS:
+        least = step = receiver.settings.pen_step_mu
+    if value is None:
+        value = (receiver.settings.basal_mu_h if kind == BASAL else 0) or first
+
+    def show(amount: int) -> tuple[str, str]:
+        digits, unit = words.amount(receiver, kind, amount)
+        if kind == HBA1C:  # many laboratories report in mmol/mol
+            unit = f"% = {((amount - 215) * 10929 + 50000) // 100000} mmol/mol"
+        return digits, unit
+
+    shell.push(Dial(shell, title, prompt, value, (least, max(most, value), step), show, on_done))
+
+
+class Form(Menu):
+    """`event` is a stored one to correct, or a new one; a `time_s` of 0 means the moment it is saved."""
+
+    def __init__(self, shell: "Shell", event: Event) -> None:
+        super().__init__(shell, words.ENTRIES[event.kind][1])
+        self._stored = event if event.ident else None
+        self._draft = Event(event.time_s, event.kind, event.value, event.tag, event.text)
+
+    def heading(self) -> "list[Row]":
+        draft = self._draft
+        if draft.kind == NOTE:
+            text = widgets.fit(draft.text or words.entry(self.receiver, draft), 228, BODY)
+            return [(33, widgets.line, text, BODY, WHITE, CENTRE)]
+        return [(33, widgets.figure) + words.amount(self.receiver, draft.kind, draft.value)]
+
+    def items(self) -> "Sequence[Row]":
+        draft, shell = self._draft, self.shell
+        when = words.moment(self.receiver, draft.time_s) if draft.time_s else "now"
+        items: list[Row] = [("✓ Save", "", self._check), ("When", when, self._ask_when)]
+        if self._stored:
+            question = "Delete this entry? It cannot be brought back."
+            items.insert(1, ("✗ Delete", "", confirm, shell, "Delete", question, "Delete", self._delete))
+        if draft.kind != NOTE:
+            items.append(("Amount", "", ask_amount, shell, draft.kind, draft.value, self._setter("value")))
+        if draft.kind in words.TYPES:
+            types = words.TYPES[draft.kind]
+            items.append(("Type", types[draft.tag if draft.tag < len(types) else 0], self._ask_type))
+        if draft.kind in words.TYPES or draft.kind == NOTE:
+            name = widgets.fit(draft.text, 140) or "none"
+            items.append(("Name", name, "naming.Names", draft.kind, self._setter("text")))
+        return items
+
+    def _setter(self, field: str) -> "Callable[[Any], None]":
+        def change(value: object) -> None:
+            setattr(self._draft, field, value)
+            self.index = 0
+
+        return change
+
+    def _ask_type(self) -> None:
+        options = [(name, tag) for tag, name in enumerate(words.TYPES[self._draft.kind])]
+        self.shell.push(
+            Choice(self.shell, "Type", "", options[1:] + options[:1], self._draft.tag, self._setter("tag"))
+        )
+
+    def _ask_when(self) -> None:
+        """The dial holds minutes, or days, from now: never above 0."""
+        receiver, draft = self.receiver, self._draft
+        clock, now_s = receiver.clock, receiver.clock.now_s()
+        by_day = draft.kind == HBA1C
+        unit_s = 86400 if by_day else 60
+        value = -((now_s - draft.time_s) // unit_s) if draft.time_s else 0
+
+        def show(offset: int) -> tuple[str, str]:
+            time_s = now_s + offset * unit_s
+            if not (offset and clock.is_set):
+                return (words.span(-offset * unit_s), "ago") if offset else ("Now", "")
+            if by_day:
+                return words.date(clock.local_s(time_s))[4:], words.ago(-offset * unit_s)
+            return words.time_of_day(receiver, clock.minute_of_day(time_s)), words.ago(-offset * unit_s)
+
+        def choose(offset: int) -> None:
+            self._setter("time_s")(draft.time_s if offset == value else now_s + offset * unit_s)
+
+        limits = (min(value, -_LAB_BACK_DATING_DAYS if by_day else -_BACK_DATING_MIN), 0, 1 if by_day else 5)
+        dial = Dial(self.shell, "When", "Press ▼ for earlier", value, limits, show, choose)
+        dial.fast_steps = 12
+        self.shell.push(dial)
+
+    def _check(self) -> None:
+        """A dose logged twice would be counted twice in the insulin on board."""
+        draft, receiver = self._draft, self.receiver
+        time_s = draft.time_s or receiver.clock.now_s()
+        if draft.kind in (BOLUS, LONG_ACTING) and not self._stored:
+            for other in receiver.journal.events(
+                time_s - _DOUBLE_DOSE_S, time_s + _DOUBLE_DOSE_S, draft.kind
+            ):
+                if other.value == draft.value:
+                    question = f"The same dose is already logged at {words.moment(receiver, other.time_s)}."
+                    confirm(self.shell, "Again?", question, "Log another", self._save)
+                    return
+        self._save()
+
+    def _save(self) -> None:
+        draft, stored, receiver, shell = self._draft, self._stored, self.receiver, self.shell
+        event = Event(draft.time_s or receiver.clock.now_s(), draft.kind, draft.value, draft.tag, draft.text)
+        # The correction is stored before the original goes, so that a failure loses nothing.
+        if not shell.attempt(receiver.log, event):
+            return
+        if stored:
+            shell.close()
+            shell.attempt(receiver.remove, stored)
+        elif event.kind == NOTE:
+            shell.go_home("Note saved")
+        else:
+            shell.go_home(" ".join(words.amount(receiver, event.kind, event.value)) + " saved")
+            if event.kind == FINGERSTICK and receiver.link.calibration_due and not draft.time_s:
+                shell.open("sensor.offer_calibration", event.value)
+
+    def _delete(self) -> None:
+        self.shell.close()
+        self.shell.attempt(self.receiver.remove, self._stored)

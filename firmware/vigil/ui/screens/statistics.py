@@ -1,0 +1,187 @@
+"""The long view: time in range, the daily pattern, and the HbA1c estimate."""
+
+from vigil import records
+from vigil.compat import TYPE_CHECKING
+from vigil.glucose import ea1c
+from vigil.ui import widgets, words
+from vigil.ui.canvas import AMBER, BLUE, CENTRE, DARK, DEEP, GREEN, GREY, RED, RIGHT, SOFT, WHITE
+from vigil.ui.controls import centred
+from vigil.ui.fonts import BODY, HUGE, SMALL, TITLE
+from vigil.ui.plot import LEFT_PX, Scale
+from vigil.ui.screen import Screen
+
+if TYPE_CHECKING:
+    from collections.abc import Iterator, Sequence
+    from typing import Any
+
+    from vigil.ui.canvas import Canvas
+    from vigil.ui.widgets import Row
+
+_BANDS = (
+    ("very_high_pct", "Over 250", "Over 13.9", AMBER),
+    ("high_pct", "181-250", "10.1-13.9", AMBER - SOFT),
+    ("in_range_pct", "70-180", "3.9-10.0", GREEN),
+    ("low_pct", "54-69", "3.0-3.8", RED - SOFT),
+    ("very_low_pct", "Under 54", "Under 3.0", RED),
+)
+_MISSING = {
+    "readings": "It needs three days of readings.",
+    "wear": "It needs the sensor worn for 70% of the last two weeks.",
+    "profile": "It needs a day with readings around three meals and at bedtime.",
+    "fasting": "It needs seven fasting values in two weeks.",
+}
+
+
+class _Periods(Screen):
+    """▲ and ▼ go through `periods`, in days; 0 is today."""
+
+    uses_insights = True
+    periods: "Sequence[int]" = ()
+    answer: "Any" = None
+
+    def period_row(self) -> "Row":
+        days = self.periods[self.page]
+        return 22, widgets.line, f"Last {days} days" if days else "Today", SMALL, WHITE, CENTRE
+
+    def move(self, up: int, held: bool) -> None:
+        if not held:
+            self.page = (self.page - up) % self.pages
+            self.answer = None
+            self.reload()
+
+
+class Ranges(_Periods):
+    title = "Time in range"
+    hints = ("▲▼ Days", "", "OK Daily pattern")
+    periods = (0, 7, 14, 30, 90)
+    pages = 5
+
+    def load(self) -> "Iterator[None]":
+        self.answer = yield from self.receiver.insights.summary(self.periods[self.page])
+
+    def body(self) -> "list[Row]":
+        figures, mmol = self.answer, self.receiver.settings.mmol
+        rows = [self.period_row()]
+        if not figures or figures["in_range_pct"] is None:
+            return rows + centred("Not enough data." if figures else "Working…")
+        for name, mg_dl, mmol_l, hue in _BANDS:
+            rows.append((25, _band, mmol_l if mmol else mg_dl, figures[name], hue))
+        mean = words.glucose(self.receiver, figures["mean_mg_dl"] // 100, True)
+        rows.append((20, widgets.pair, "Mean", mean))
+        return rows + [(20, widgets.pair, "Sensor worn", words.percent(figures["wear_pct"] or 0))]
+
+    def ok(self) -> None:
+        self.shell.push(Pattern(self.shell))
+
+
+class Pattern(_Periods):
+    title = "Daily pattern"
+    hints = ("▲▼ Days", "", "OK Close")
+    periods = (14, 30, 90, 7)
+    pages = 4
+
+    def load(self) -> "Iterator[None]":
+        self.answer = yield from self.receiver.insights.profile(self.periods[self.page])
+
+    def body(self) -> "list[Row]":
+        receiver, rows = self.receiver, [self.period_row()]
+        if not receiver.clock.is_set:
+            return rows + centred("Set the date and time first.")
+        if not (self.answer and max(self.answer)):
+            return rows + centred("It needs three days of readings." if self.answer else "Working…")
+        labels = ("00", "06", "12", "18") if receiver.settings.clock_24h else ("12am", "6am", "12pm", "6pm")
+        return rows + [
+            (widgets.FILL, _profile, self.answer, receiver.settings.mmol),
+            (18, _hours, labels),
+            (20, _key),
+        ]
+
+
+class A1c(Screen):
+    title = "HbA1c"
+    hints = ("", "", "OK Enter a lab result")
+
+    def body(self) -> "list[Row]":
+        receiver, engine = self.receiver, self.receiver.engine
+        if not engine:
+            return centred("The part that computes it is not running.", "No estimate")
+        estimate = engine.ea1c
+        if not estimate.shown:
+            return centred(
+                _MISSING.get(estimate.missing, "It starts again when readings return."), "No estimate yet"
+            )
+        digits = ea1c.text(estimate.pct_x1000)
+        if digits in ("Lo", "Hi"):
+            figure: Row = (70, widgets.figure, digits, "", WHITE, TITLE)
+            other = "Under 6%, 42 mmol/mol" if digits == "Lo" else "Over 10%, 86 mmol/mol"
+        else:
+            figure = (70, widgets.figure, digits, "%", WHITE, HUGE)
+            other = ea1c.text(estimate.pct_x1000, True) + " mmol/mol"
+        trend = ("↘ Falling", "→ Steady", "↗ Rising")[estimate.trend + 1]
+        if receiver.clock.now_s() - engine.time_s > 86400 and receiver.settings.a1c_drive == "mean":
+            trend = "As of " + words.ago(receiver.clock.now_s() - engine.time_s)
+        return (
+            [
+                (6, widgets.blank),
+                figure,
+                (24, widgets.line, other, SMALL, WHITE, CENTRE),
+                (30, widgets.line, trend, BODY, BLUE, CENTRE),
+                (widgets.FILL, widgets.blank),
+            ]
+            + widgets.paragraph("An estimate. A laboratory result makes it more exact.", SMALL, GREY, CENTRE)
+            + [(6, widgets.blank)]
+        )
+
+    def ok(self) -> None:
+        self.shell.open("entry.begin", records.HBA1C)
+
+
+def _band(canvas: "Canvas", label: str, pct_x1000: int, hue: int) -> None:
+    is_target = hue == GREEN
+    canvas.write(label, 6, 18, SMALL, WHITE if is_target else GREY)
+    canvas.vline(84, 0, 25, DARK)
+    if pct_x1000:
+        canvas.rect(85, 5, max(2, pct_x1000 * 92 // 100000), 15, hue, True)
+    canvas.write(
+        words.percent(pct_x1000), 234, 19, BODY if is_target else SMALL, GREEN if is_target else WHITE, RIGHT
+    )
+
+
+def _profile(canvas: "Canvas", percentiles_x10: "Sequence[int]", mmol: bool) -> "Iterator[None]":
+    """Each hour's percentiles stand at its middle, and are joined across midnight too."""
+    scale = Scale(canvas, max(percentiles_x10) // 10)
+    scale.draw_target(mmol)
+    for hour in range(-1, 24):
+        here, there = (
+            [scale.y(percentiles_x10[5 * (each % 24) + rank] // 10) for rank in range(5)]
+            for each in (hour, hour + 1)
+        )
+        for step in range(8):
+            column = 8 * hour + 4 + step
+            has_here, has_there = percentiles_x10[5 * (hour % 24)], percentiles_x10[5 * ((hour + 1) % 24)]
+            if 0 <= column < 192 and (has_here if step < 4 else has_there):
+                start, end = here if has_here else there, there if has_there else here
+                y5, y25, y50, y75, y95 = (a + (b - a) * step // 8 for a, b in zip(start, end))
+                x = LEFT_PX + 2 + column
+                canvas.vline(x, y95, y5 - y95 + 1, BLUE - DEEP)
+                canvas.vline(x, y75, y25 - y75 + 1, BLUE - SOFT)
+                canvas.vline(x, y50 - 1, 3, WHITE)
+        yield
+    for mg_dl in (70, 180):
+        canvas.dashes(LEFT_PX, scale.y(mg_dl), 196, GREEN)
+
+
+def _hours(canvas: "Canvas", labels: "Sequence[str]") -> None:
+    for at, label in enumerate(labels):
+        canvas.vline(LEFT_PX + 2 + 48 * at, 0, 3, GREY)
+        canvas.write(label, LEFT_PX + 2 + 48 * at, 14, SMALL, GREY, CENTRE)
+
+
+def _key(canvas: "Canvas") -> None:
+    for x, height, hue, label in (
+        (6, 3, WHITE, "Median"),
+        (92, 8, BLUE - SOFT, "50%"),
+        (164, 14, BLUE - DEEP, "90%"),
+    ):
+        canvas.rect(x, 9 - height // 2, 16, height, hue, True)
+        canvas.write(label, x + 20, 14, SMALL, GREY)

@@ -1,0 +1,168 @@
+"""Where glucose has been and where it is heading: the trend graph, and the risk in words."""
+
+from vigil import records, units
+from vigil.compat import TYPE_CHECKING, const
+from vigil.ui import widgets, words
+from vigil.ui.canvas import AMBER, BLUE, CENTRE, GREEN, GREY, RED, measure
+from vigil.ui.controls import centred
+from vigil.ui.fonts import BODY, SMALL
+from vigil.ui.plot import LEFT_PX, Graph
+from vigil.ui.screen import Screen
+
+if TYPE_CHECKING:
+    from collections.abc import Iterator
+
+    from vigil.glucose.engine import Engine
+    from vigil.ui.canvas import Canvas
+    from vigil.ui.widgets import Row
+
+_HOURS = (3, 6, 12, 24)
+_AHEAD_MIN = const(120)
+_EVENING_MIN = const(180)  # from this long before the night, its chance of a low is shown
+_MOST_MARKS = const(40)
+# The lane and the colour of each kind of event.
+_LANES = {
+    records.CARBS: (0, AMBER),
+    records.ACTIVITY: (0, GREEN),
+    records.BOLUS: (1, BLUE),
+    records.LONG_ACTING: (1, GREY),
+    records.FINGERSTICK: (1, RED),
+}
+
+
+class Trend(Screen):
+    hints = ("▲▼ Hours", "", "OK Risk")
+    is_live = True
+    pages = len(_HOURS)
+    _graph: "Graph | None" = None
+    _lanes: "tuple[list[Row], list[Row]]" = ([], [])
+
+    def load(self) -> "Iterator[None]":
+        receiver = self.receiver
+        graph = Graph(receiver, 60 * _HOURS[self.page], _AHEAD_MIN)
+        yield from graph.load()
+        graph.add_outlook(_AHEAD_MIN, True)
+        lanes: tuple[list[Row], list[Row]] = ([], [])
+        for event in receiver.journal.events(graph.start_s, receiver.clock.now_s() + 1):
+            if event.kind in _LANES:
+                lane, hue = _LANES[event.kind]
+                digits = words.amount(receiver, event.kind, event.value)[0]
+                lanes[lane].append((graph.column(event.time_s), words.ENTRIES[event.kind][0], digits, hue))
+                del lanes[lane][:-_MOST_MARKS]
+            yield
+        self._graph, self._lanes = graph, lanes
+
+    def body(self) -> "list[Row]":
+        self.title = f"{_HOURS[self.page]} hours"
+        graph = self._graph
+        if not graph:
+            return centred("Working…")
+        engine = self.receiver.outlook()
+        legend = (bool(engine and engine.forecaster.ready), bool(engine and engine.table))
+        lanes = [(17, _marks, lane) for lane in self._lanes]
+        return [graph.row(widgets.FILL), (18, _axis, self._ticks(graph))] + lanes + [(20, _legend) + legend]
+
+    def move(self, up: int, held: bool) -> None:
+        if not held:
+            super().move(up, held)
+            self._graph = None
+            self.reload()
+
+    def ok(self) -> None:
+        self.shell.push(Risk(self.shell))
+
+    def _ticks(self, graph: Graph) -> list[tuple[int, str]]:
+        clock, hours = self.receiver.clock, _HOURS[self.page]
+        if not clock.is_set:
+            back_h = (hours, hours // 3, 0) if hours < 24 else (24, 12, 0)
+            return [(graph.column(graph.now_s - 3600 * h), f"-{h} h" if h else "now") for h in back_h]
+        every_s = 3600 * (2, 2, 4, 8)[self.page]
+        first_s = graph.start_s + -clock.local_s(graph.start_s) % every_s
+        ticks = []
+        for time_s in range(first_s, graph.now_s + 60 * _AHEAD_MIN, every_s):
+            label = words.time_of_day(self.receiver, clock.minute_of_day(time_s))
+            ticks.append((graph.column(time_s), label if label[-1] != "m" else label.replace(":00", "")))
+        return ticks
+
+
+class Risk(Screen):
+    title = "Risk"
+    hints = ("", "", "OK Close")
+
+    def body(self) -> "list[Row]":
+        receiver = self.receiver
+        engine = receiver.outlook()
+        if not engine:
+            why = "The trend is not ready" if receiver.current() else words.why_no_value(receiver)
+            return centred("Risk and forecast need a current reading and its trend.", why)
+        headline, ink, reason = self._verdict(engine)
+        rows = [(26, widgets.line, headline, BODY, ink)] + widgets.paragraph(reason)
+        rows.append((widgets.FILL, widgets.blank))
+        return rows + [(20, widgets.pair, label, value) for label, value in self._facts(engine)]
+
+    def _verdict(self, engine: "Engine") -> tuple[str, int, str]:
+        zone = words.zone(self.receiver, self.receiver.shown_x10() or 0)
+        if zone <= units.LOW:
+            return "You are low now", RED, "Take fast sugar, and check again in 15 minutes."
+        if engine.forecaster.low_soon:
+            return "A low is likely soon", RED, "Have fast sugar at hand, and do not drive."
+        if engine.risk_q8 < 0:
+            return "Risk is off", GREY, "Its table is missing or damaged."
+        level, is_low = words.risk_level(engine), engine.risk_sign < 0
+        if not level:
+            return "Little risk", GREEN, "Your level and its direction are both close to target."
+        rate_q16 = engine.estimator.rate_q16
+        moving = "steady" if abs(rate_q16) < 1 << 15 else "falling" if rate_q16 < 0 else "rising"
+        headline = f"{('Slight', 'Raised', 'Serious')[level - 1]} risk of {'low' if is_low else 'high'}"
+        reason = f"Glucose is {moving}. The way back to target runs {'low' if is_low else 'high'}."
+        return headline, RED if is_low else AMBER, reason
+
+    def _facts(self, engine: "Engine") -> "Iterator[tuple[str, str]]":
+        receiver, forecaster = self.receiver, engine.forecaster
+        settings, minute, now_s = receiver.settings, receiver.clock.minute_of_day(), receiver.clock.now_s()
+        if forecaster.ready:
+            for minutes in (30, 60):
+                low, high = (words.forecast(receiver, edge) for edge in forecaster.band_x10(minutes))
+                yield f"In {minutes} min", low if low == high else f"{low} to {high}"
+            yield "Low within 30 min", words.chance(forecaster.low_probability_q16)
+            if minute >= 0 and (minute - settings.night_start_min + _EVENING_MIN) % 1440 <= 2 * _EVENING_MIN:
+                yield "☾ Low tonight", words.chance(forecaster.night_low_probability_q16())
+        if settings.mode == "diabetes":
+            yield (
+                "Insulin on board",
+                words.decimal((engine.estimator.insulin_on_board_mu(now_s) + 50) // 100, 1) + " U",
+            )
+        yield "Carbs on board", f"{engine.estimator.carbs_on_board_g(now_s)} g"
+
+
+def _axis(canvas: "Canvas", ticks: list[tuple[int, str]]) -> None:
+    free = 0
+    for column, label in ticks:
+        x, half = LEFT_PX + 1 + column, measure(label) // 2 + 1
+        canvas.vline(x, 0, 3, GREY)
+        if free <= x - half and x + half <= 240:
+            canvas.write(label, x, 16, SMALL, GREY, CENTRE)
+            free = x + half + 3
+
+
+def _marks(canvas: "Canvas", events: "list[Row]") -> None:
+    """Each event gets its symbol and amount if there is room, else its symbol, else a tick."""
+    free = 0
+    for at, (column, mark, digits, hue) in enumerate(events):
+        x = min(LEFT_PX + column - 6, 226)
+        canvas.rect(LEFT_PX + column, 0, 2, 1, hue, True)
+        if x >= free:
+            room = (LEFT_PX + events[at + 1][0] - 8 if at + 1 < len(events) else 240) - x
+            free = x + canvas.write(
+                mark + digits if measure(mark + digits) <= room else mark, x, 14, SMALL, hue
+            )
+
+
+def _legend(canvas: "Canvas", has_forecast: bool, has_path: bool) -> None:
+    if has_forecast:
+        canvas.rect(6, 9, 16, 2, BLUE, True)
+    if has_path:
+        for x in range(102, 118, 5):
+            canvas.rect(x, 9, 2, 2, GREEN, True)
+        canvas.write("Safest way back", 123, 14, SMALL, GREY)
+    canvas.write("Forecast" if has_forecast else "No forecast", 27 if has_forecast else 6, 14, SMALL, GREY)

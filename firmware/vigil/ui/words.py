@@ -1,0 +1,196 @@
+"""Numbers, times and states as the wearer reads them."""
+
+from vigil import calendar, records, units
+from vigil.compat import TYPE_CHECKING, const
+from vigil.ui.canvas import AMBER, GREEN, GREY, RED, WHITE
+
+if TYPE_CHECKING:
+    from vigil.glucose.engine import Engine
+    from vigil.receiver import Receiver
+    from vigil.records import Event
+
+NO_VALUE = "---"
+# In the order of `vigil.alarms.kinds`.
+ALARMS = (
+    "Urgent low",
+    "Low",
+    "Low soon",
+    "High",
+    "Falling fast",
+    "Rising fast",
+    "No signal",
+    "Sensor fault",
+    "Sensor ends",
+    "Calibrate",
+    "Battery low",
+    "Device fault",
+)
+# What the wearer can log: mark, name, decimal places of the value, unit.
+ENTRIES = {
+    records.CARBS: ("♣", "Carbs", 1, "g"),
+    records.BOLUS: ("†", "Bolus", 3, "U"),
+    records.BASAL: ("†", "Basal", 3, "U/h"),
+    records.LONG_ACTING: ("†", "Long-acting", 3, "U"),
+    records.FINGERSTICK: ("♦", "Fingerstick", 1, ""),
+    records.HBA1C: ("♦", "Lab HbA1c", 2, "%"),
+    records.ACTIVITY: ("☈", "Activity", 0, "min"),
+    records.NOTE: ("●", "Note", 0, ""),
+}
+TYPES = {
+    records.CARBS: ("Other", "Breakfast", "Lunch", "Dinner", "Snack"),
+    records.ACTIVITY: ("Other", "Walk", "Cycle"),
+}
+GRADES = {"good": ("✓", GREEN), "fair": ("●", AMBER), "poor": ("✗", RED)}
+_ARROWS = ("⇊", "↓", "↘", "→", "↗", "↑", "⇈")
+_MONTHS = "JanFebMarAprMayJunJulAugSepOctNovDec"
+_WEEKDAYS = "MonTueWedThuFriSatSun"
+# Return-path penalties. A steady 70 mg/dL scores about 25, and a steady 55 about 80.
+_SLIGHT_RISK = const(8)
+_RAISED_RISK = const(22)
+_SERIOUS_RISK = const(70)
+
+
+def decimal(value: int, places: int, trim: bool = False) -> str:
+    """`value` in units of 10 ** -places; `trim` drops trailing zeros."""
+    whole, part = divmod(abs(value), 10**places)
+    text = f"{'-' if value < 0 else ''}{whole}.{str(10**places + part)[1:]}"
+    return text.rstrip("0").rstrip(".") if trim else text
+
+
+def glucose(receiver: "Receiver", mg_dl_x10: int, with_unit: bool = False) -> str:
+    mmol = receiver.settings.mmol
+    digits = units.text(units.steps(mg_dl_x10, mmol), mmol)
+    return digits + " " + units.name(mmol) if with_unit else digits
+
+
+def level(receiver: "Receiver", mg_dl_x10: int, flags: int = 0) -> str:
+    """A glucose level, rounded so that it agrees with its colour and its alarm."""
+    if flags & (records.BELOW_RANGE | records.ABOVE_RANGE):
+        return "LOW" if flags & records.BELOW_RANGE else "HIGH"
+    mmol = receiver.settings.mmol
+    return units.text(units.shown_steps(mg_dl_x10, mmol, receiver.limits()[0]), mmol)
+
+
+def forecast(receiver: "Receiver", mg_dl_x10: int) -> str:
+    """Beyond what a sensor can read, a forecast is only a direction."""
+    if 400 <= mg_dl_x10 <= 4000:
+        return level(receiver, mg_dl_x10)
+    return "LOW" if mg_dl_x10 < 400 else "HIGH"
+
+
+def zone(receiver: "Receiver", mg_dl_x10: int) -> int:
+    return units.zone(mg_dl_x10, receiver.settings.mmol, *receiver.limits())
+
+
+def now(receiver: "Receiver") -> tuple[str, str, int]:
+    """The current value, its arrow and its colour. Every screen takes them from here."""
+    reading, shown_x10, engine = receiver.current(), receiver.shown_x10(), receiver.outlook()
+    if reading is None or shown_x10 is None:
+        return NO_VALUE, "", GREY
+    arrow = ""
+    if engine and engine.estimator.trend_settled and not reading.is_out_of_range():
+        rate_q16 = engine.estimator.rate_q16
+        speed = min(abs(rate_q16) >> 16, 3)
+        arrow = _ARROWS[3 + (speed if rate_q16 > 0 else -speed)]
+    colour = (RED, RED, WHITE, AMBER)[zone(receiver, shown_x10)]
+    return level(receiver, shown_x10, reading.flags), arrow, colour
+
+
+def risk_level(engine: "Engine") -> int:
+    """0 for little risk, up to 3 for serious."""
+    risk = engine.risk_q8 >> 8
+    return (risk >= _SLIGHT_RISK) + (risk >= _RAISED_RISK) + (risk >= _SERIOUS_RISK)
+
+
+def chance(probability_q16: int) -> str:
+    """Never 0% or 100%: no forecast is certain."""
+    pct = (probability_q16 * 100 + 32768) >> 16
+    return "<1%" if pct < 1 else ">99%" if pct > 99 else f"{pct}%"
+
+
+def span(seconds: int) -> str:
+    hours, minutes = divmod(max(seconds, 0) // 60, 60)
+    if hours >= 48:
+        return f"{hours // 24} days"
+    if not hours:
+        return f"{minutes} min"
+    return f"{hours} h {minutes} min" if minutes and hours < 10 else f"{hours} h"
+
+
+def ago(seconds: int) -> str:
+    return "just now" if seconds < 60 else span(seconds) + " ago"
+
+
+def time_of_day(receiver: "Receiver", minute_of_day: int) -> str:
+    hour, minute = divmod(minute_of_day, 60)
+    if minute_of_day < 0:
+        return "--:--"
+    if receiver.settings.clock_24h:
+        return f"{hour:02}:{minute:02}"
+    return f"{(hour - 1) % 12 + 1}:{minute:02}{'am' if hour < 12 else 'pm'}"
+
+
+def month(number: int) -> str:
+    return _MONTHS[3 * number - 3 : 3 * number]
+
+
+def date(local_s: int) -> str:
+    fields = calendar.to_fields(local_s)
+    return f"{_WEEKDAYS[3 * fields[6] : 3 * fields[6] + 3]} {fields[2]} {month(fields[1])}"
+
+
+def moment(receiver: "Receiver", time_s: int) -> str:
+    """The time, and the date unless it is today."""
+    clock = receiver.clock
+    if not clock.is_set:
+        return ago(clock.now_s() - time_s)
+    local_s = clock.local_s(time_s)
+    text = time_of_day(receiver, clock.minute_of_day(time_s))
+    return text if local_s // 86400 == clock.local_s() // 86400 else date(local_s)[4:] + " " + text
+
+
+def why_no_value(receiver: "Receiver") -> str:
+    link, latest = receiver.link, receiver.latest
+    warm_in_s = (link.warm_until_s or 0) - receiver.clock.now_s()
+    if not (link.name or receiver.demo):
+        return "No sensor paired"
+    if link.state == "ended":
+        return "The sensor has ended"
+    if warm_in_s > 0:
+        return "Warming up: " + span(warm_in_s + 59)
+    if link.problem and not receiver.demo:
+        return "Cannot connect"
+    if latest is None or receiver.age_s() is None:
+        return "Waiting for a reading"
+    return "No recent reading" if latest.has_value() else "Sensor gives no value"
+
+
+def amount(receiver: "Receiver", kind: int, value: int) -> tuple[str, str]:
+    """The digits and the unit of an event's value."""
+    if kind == records.FINGERSTICK:
+        return glucose(receiver, value), units.name(receiver.settings.mmol)
+    _, _, places, unit = ENTRIES[kind]
+    return decimal(value, places, True) if places else str(value), unit
+
+
+def entry(receiver: "Receiver", event: "Event") -> str:
+    """Such as "♣ 45 g lunch"."""
+    mark, name, _, _ = ENTRIES[event.kind]
+    if event.kind == records.NOTE:
+        return "● Marked response" if event.value else "● Note"
+    if event.kind in TYPES and 0 < event.tag < len(TYPES[event.kind]):
+        name = TYPES[event.kind][event.tag]
+    digits, unit = amount(receiver, event.kind, event.value)
+    if event.kind == records.HBA1C:
+        return f"{mark} HbA1c {digits}%"
+    return f"{mark} {digits} {unit} {'' if event.kind == records.FINGERSTICK else name.lower()}".rstrip()
+
+
+def area(receiver: "Receiver", mg_dl_min: int) -> str:
+    """Of glucose over time, in the wearer's unit times minutes."""
+    return str((mg_dl_min + 9) // 18 if receiver.settings.mmol else mg_dl_min)
+
+
+def percent(pct_x1000: int) -> str:
+    """A little is never rounded to nothing."""
+    return "<1%" if 0 < pct_x1000 < 500 else f"{(pct_x1000 + 500) // 1000}%"
