@@ -51,7 +51,7 @@ class Flash:
     def _opened(self, save: bool = False, mount: bool = True) -> Iterator[LittleFS]:
         context = UserContext(0)
         context.buffer = bytearray(self.path.read_bytes())
-        # The geometry of MicroPython's rp2 port, and the disk version that all its releases read.
+        # The geometry of MicroPython's rp2 port.
         volume = LittleFS(
             context,
             mount=False,
@@ -60,7 +60,6 @@ class Flash:
             read_size=32,
             prog_size=256,
             cache_size=1024,
-            disk_version=0x00020000,
         )
         if mount:
             volume.mount()

@@ -20,7 +20,8 @@ from vigil_host.sim.pulses import Pulses
 BOOT_MS = 1000  # from power, or a reset, to main.py
 _LONGEST_BUDGET_MS = 86_400_000
 _EVENTS_AT_ONCE = 4
-_STAND_IN_ALLOWANCE_KB = 40  # on 32 bits
+_MOST_RESETS_AN_HOUR = 40
+_STAND_IN_ALLOWANCE_KB = 32  # on 32 bits
 _PWRON_RESET = 1
 _WDT_RESET = 3
 
@@ -62,6 +63,7 @@ class Device:
             "rtc": self._rtc.access,
             "time": self._rtc.time,
             "gmtime": self._rtc.gmtime,
+            "motor": self._drive_motor,
             "adc": lambda pin: battery_adc_u16(self.battery_pct),
         }
         self._console = folder / "console.txt"
@@ -69,6 +71,8 @@ class Device:
         self._process: process.Process | None = None
         self._coming_boot: tuple[int, str] | None = None
         self._is_waiting = False  # for events or a budget
+        self._end_ms = 0
+        self._ends_at_motor = False
         self._events: deque[tuple[Any, ...]] = deque()
         self._pressed: set[str] = set()
         self._flash_fails = False
@@ -138,25 +142,30 @@ class Device:
         used_bytes, free_bytes = self.probe("heap")
         return Heap(used_bytes - 1024 * self._allowance_kb, free_bytes, self._stand_in_bytes)
 
-    def run_until(self, end_ms: int) -> None:
-        """Returns once the firmware has done all that is due by `end_ms`."""
+    def run_until(self, end_ms: int, or_motor: bool = False) -> None:
+        """Returns once the firmware has done all that is due by `end_ms`, or by when the motor starts."""
         loop = self._loop
+        self._end_ms, self._ends_at_motor = end_ms, or_motor
         while True:
             loop.advance_to(loop.now_ms)
             if self._process:
-                if self._is_waiting and not self._events and loop.now_ms >= end_ms:
+                if self._is_waiting and not self._events and loop.now_ms >= self._end_ms:
                     return
-                self._take_turn(self._process, end_ms)
-            elif self._coming_boot and self._coming_boot[0] <= end_ms:
+                self._take_turn(self._process)
+            elif self._coming_boot and self._coming_boot[0] <= self._end_ms:
                 loop.advance_to(self._coming_boot[0])
                 self._boot(self._coming_boot[1])
             else:
-                loop.advance_to(end_ms)
+                loop.advance_to(self._end_ms)
                 return
 
     def _boot(self, cause: str) -> None:
         hardware = self.hardware
         had_power = cause in ("watchdog", "reset")
+        resets = [boot for boot in self.boots[-_MOST_RESETS_AN_HOUR:] if boot.cause != "power"]
+        if len(resets) == _MOST_RESETS_AN_HOUR and resets[0].time_s > self._loop.time() - 3600:
+            last_words = self.printed()[-400:].decode(errors="replace")
+            raise VigilError(f"the firmware has reset {len(resets)} times within an hour: {last_words}")
         if not hardware.clock_battery and not (had_power and self._chip.rtc_survives_reset) or not self.boots:
             self._rtc.lose_time()
         config = {
@@ -178,17 +187,17 @@ class Device:
         self.main_ended = False
         self.boots.append(Boot(self._loop.time(), cause))
 
-    def _budget_ms(self, end_ms: int) -> int:
+    def _budget_ms(self) -> int:
         if self._events:
             return process.MAIL_WAITING
-        horizon_ms = min(end_ms, self._loop.next_ms, self._loop.now_ms + _LONGEST_BUDGET_MS)
+        horizon_ms = min(self._end_ms, self._loop.next_ms, self._loop.now_ms + _LONGEST_BUDGET_MS)
         return max(0, int(horizon_ms) - self._loop.now_ms)
 
-    def _take_turn(self, firmware: process.Process, end_ms: int) -> None:
+    def _take_turn(self, firmware: process.Process) -> None:
         """Let the firmware run until it waits for the host again, or halts."""
         if self._is_waiting:
             events = [self._events.popleft() for _ in range(min(len(self._events), _EVENTS_AT_ONCE))]
-            firmware.send(self._budget_ms(end_ms), events)
+            firmware.send(self._budget_ms(), events)
         self._is_waiting = False
         while not self._is_waiting:
             kind, spent_ms, content = firmware.receive()
@@ -206,7 +215,7 @@ class Device:
                 return
             else:
                 answer = self._answer(*content)
-                firmware.send(self._budget_ms(end_ms), answer)
+                firmware.send(self._budget_ms(), answer)
             self.round_trips += kind in (process.CALL, process.IDLE)
 
     def _answer(self, service: str, *args: Any) -> list[Any]:
@@ -217,10 +226,13 @@ class Device:
         except ValueError as error:
             return ["ValueError", str(error)]
 
+    def _drive_motor(self, level: int) -> None:
+        self.motor.drive(0, level)
+        if level and self._ends_at_motor:
+            self._end_ms = self._loop.now_ms
+
     def _on_note(self, *note: Any) -> None:
         match note:
-            case "pin", "motor", level:
-                self.motor.drive(0, level)
             case "pin", name, level:
                 self.panel.set_pin(name, level)
             case "pwm", "buzzer", pitch_hz, duty_u16:

@@ -44,7 +44,10 @@ class Pin:
             return int(self._pull == Pin.PULL_UP and self.name not in _pressed)
         if self._mode == Pin.OUT and self._level != int(bool(level)):
             self._level ^= 1
-            wire.note("pin", self.name, self._level)
+            if self.name == "motor":  # the host may want to stop the clock here
+                wire.call("motor", self._level)
+            else:
+                wire.note("pin", self.name, self._level)
         return None
 
     __call__ = value

@@ -1,4 +1,4 @@
-"""Stands in for `_asyncio`, whose C task queue reads the real clock. The scheduler above it is MicroPython's."""
+"""Stands in for `_asyncio`, whose C task queue reads the real clock. The scheduler is MicroPython's own."""
 
 import wire
 from virtual_time import ticks_diff
