@@ -1,5 +1,7 @@
 """What the tools know about each board. Its wiring is in boards/<name>/board.py."""
 
+import ast
+import re
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -8,6 +10,7 @@ from vigil_host.paths import BOARDS_DIR
 
 KB = 1024
 MB = 1024 * KB
+DATA_DIR = "data"  # ROOT in every wiring file
 
 
 @dataclass(frozen=True)
@@ -67,3 +70,19 @@ def named(name: str) -> Board:
     if name not in BOARDS:
         raise VigilError(f"no board is called '{name}'; choose from {', '.join(BOARDS)}")
     return BOARDS[name]
+
+
+def identify(machine: str) -> Board | None:
+    """From `sys.implementation._machine`."""
+    return next((board for board in BOARDS.values() if re.search(board.machine, machine)), None)
+
+
+def pins(board: Board) -> dict[str, int]:
+    """The arguments of `Kit(...)` in the wiring file, which itself runs only on the board."""
+    tree = ast.parse((board.folder / "board.py").read_text("utf-8"))
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Call) and ast.unparse(node.func) == "Kit":
+            return {
+                str(word.arg): ast.literal_eval(word.value) for word in node.keywords if word.arg != "spi"
+            }
+    raise VigilError(f"{board.folder / 'board.py'}: has no call of Kit(...) to read the pins from")

@@ -6,7 +6,8 @@ from pathlib import Path
 
 import mpy_cross
 
-from vigil_host.boards import Board
+from vigil_host import paths, tables
+from vigil_host.boards import DATA_DIR, Board
 from vigil_host.errors import VigilError
 from vigil_host.toolchain import freezing
 
@@ -33,3 +34,20 @@ def compiled(sources: freezing.Sources, board: Board) -> Files:
 
 def compiled_package(board: Board) -> Files:
     return compiled(freezing.package_sources(), board)
+
+
+def mpy_format(board: Board) -> tuple[int, int, int]:
+    """The version, sub-version and architecture number that a board must have to load these files."""
+    header = compile_module("probe.py", b"@micropython.viper\ndef probe(): pass", board.arch)
+    return header[1], header[2] & 3, header[2] >> 2 & 15
+
+
+def table_files() -> Files:
+    found = sorted(tables.default_dir().glob("*.bin"))
+    return {f"{DATA_DIR}/tables/{path.name}": path.read_bytes() for path in found}
+
+
+def files(board: Board) -> Files:
+    """Everything for a board that runs stock MicroPython."""
+    sources = freezing.package_sources() | {"board.py": (board.folder / "board.py").read_bytes()}
+    return compiled(sources, board) | {"main.py": paths.FIRMWARE_MAIN.read_bytes()} | table_files()

@@ -33,7 +33,6 @@ def file_system(storage: bytearray) -> LittleFS:
         prog_size=_PAGE_BYTES,
         cache_size=4 * _PAGE_BYTES,
         lookahead_size=32,
-        disk_version=0x0002_0000,
     )
 
 

@@ -50,6 +50,11 @@ class _Clock(SimulationClock):
             self._counted_to_ns = max(end_ns, self._counted_to_ns)
         return left_ns
 
+    def end_batch(self) -> None:
+        """Sleep that lies ahead may yet be cut short."""
+        self.asleep_ns -= max(self._counted_to_ns - self.nanos, 0)
+        self._counted_to_ns = min(self._counted_to_ns, self.nanos)
+
 
 class _Batch:
     """As much of rp2040py's Simulator as `execute_batch` reads."""
@@ -110,6 +115,7 @@ class Chip:
             self._pause.schedule(min(end_ns - self._clock.nanos + 1, _SLICE_NS))
             self._batch.stopped = False
             execute_batch(self._batch, _INSTRUCTIONS_A_TICK)
+            self._clock.end_batch()
         return True
 
     def read_until(self, ending: bytes, timeout_s: float) -> bytes:
@@ -131,13 +137,12 @@ class Chip:
         self.resets += 1
         self._start()
 
-    def watch(self, pin: int, on_change: Callable[[bool], None]) -> None:
-        self._watched_pins.add(pin)
+    def watch(self, pin: int, on_change: Callable[[bool], None], is_pwm: bool = False) -> None:
+        """PWM makes edges only on the pins that are watched as such."""
+        if is_pwm:
+            self._watched_pins.add(pin)
         self._mcu.gpio[pin].add_listener(lambda state, _: on_change(state == GPIOPinState.HIGH))
         self._quieten_pwm()
-
-    def level(self, pin: int) -> bool:
-        return self._mcu.gpio[pin].value == GPIOPinState.HIGH
 
     def drive(self, pin: int, level: bool) -> None:
         self._mcu.gpio[pin].set_input_value(level)

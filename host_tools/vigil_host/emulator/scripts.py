@@ -46,7 +46,7 @@ def main() -> int:
     args = parser.parse_args()
     try:
         files = bundle.compiled_package(EMULATED) | {path.name: path.read_bytes() for path in args.file}
-        chip = Chip(flash_image.regions(EMULATED, rp2.program(EMULATED), files))
+        chip = Chip(flash_image.regions(EMULATED, rp2.bare_program(EMULATED), files))
         enter_raw_repl(chip)
         for script in args.scripts:
             print(f"{script.name}: {execute(chip, script.read_text('utf-8'))}", end="", flush=True)

@@ -2,24 +2,39 @@
 
 from pathlib import Path
 
+from vigil_host import paths
 from vigil_host.boards import Board
 from vigil_host.errors import VigilError
 from vigil_host.toolchain import freezing, sources, steps
 
 _PACKAGES = "gcc-arm-none-eabi, libnewlib-arm-none-eabi and libstdc++-arm-none-eabi-newlib"
-BARE_MANIFEST = 'freeze("$(PORT_DIR)/modules")\ninclude("$(MPY_DIR)/extmod/asyncio")\n'
+_BARE_MANIFEST = 'freeze("$(PORT_DIR)/modules")\ninclude("$(MPY_DIR)/extmod/asyncio")\n'
 
 
-def program(board: Board, manifest: str = BARE_MANIFEST, files: freezing.Sources | None = None) -> bytes:
-    """What goes at the start of the flash. `manifest` sees `files` as it does the root of a checkout."""
+def bare_program(board: Board) -> bytes:
+    """What goes at the start of the flash: MicroPython with asyncio and nothing of Vigil's."""
+    return _program(board, {f"boards/{board.name}/manifest.py": _BARE_MANIFEST.encode()}, "bare")
+
+
+def frozen_program(board: Board) -> bytes:
+    """With the firmware in it, by the board's own manifest."""
+    files = {f"firmware/{name}": text for name, text in freezing.package_sources().items()}
+    files["firmware/main.py"] = paths.FIRMWARE_MAIN.read_bytes()
+    for folder in (paths.BOARDS_DIR / "frozen", board.folder):
+        files |= {
+            f"boards/{folder.name}/{path.name}": path.read_bytes() for path in sorted(folder.glob("*.py"))
+        }
+    return _program(board, files, "frozen")
+
+
+def _program(board: Board, files: freezing.Sources, kind: str) -> bytes:
     if board.radio and not sources.is_checkout():
         raise VigilError(
             f"{board.name}: Debian has no sources for its radio; set MICROPY_DIR to a MicroPython checkout"
         )
     tree = sources.micropython_dir()
-    files = (files or {}) | {f"boards/{board.name}/manifest.py": manifest.encode()}
     home = steps.folder(f"{board.name}-{steps.digest(sources.identity(tree), _header(board, tree))}")
-    product = home / ("frozen" if len(files) > 1 else "bare") / f"{steps.digest(files)}.bin"
+    product = home / kind / f"{steps.digest(files)}.bin"
     if not steps.is_kept(product):
         with steps.locked(home):
             if not steps.is_kept(product):

@@ -1,0 +1,70 @@
+"""Builds what goes on a board: `python -m vigil_host.image BOARD`, or `make image BOARD=`."""
+
+import argparse
+import io
+import sys
+import zipfile
+from pathlib import Path
+
+from vigil_host import boards, bundle, flash_image, output
+from vigil_host.boards import KB, Board
+from vigil_host.errors import VigilError
+from vigil_host.toolchain import rp2, sources
+
+
+def products(board: Board) -> dict[str, tuple[bytes, str]]:
+    """By file name: the contents, and what they are for."""
+    made = {}
+    if board.port == "rp2" and (sources.is_checkout() or not board.radio):
+        program = rp2.frozen_program(board)
+        first = flash_image.to_uf2(flash_image.regions(board, program, bundle.table_files()))
+        update = flash_image.to_uf2(flash_image.regions(board, program))
+        made["vigil.uf2"] = first, "frozen firmware and tables, for a new board: it ERASES the wearer's data"
+        made["vigil-update.uf2"] = update, "frozen firmware alone: it keeps the wearer's data"
+    if board.radio:
+        use = f"{board.arch} .mpy files and tables for stock MicroPython, as 'vigil flash' copies them"
+        made["vigil-mpy.zip"] = _zipped(bundle.files(board)), use
+    return made
+
+
+def _zipped(files: bundle.Files) -> bytes:
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w") as archive:
+        for name, data in files.items():
+            # A ZipInfo has a fixed date, so the same sources give the same file.
+            archive.writestr(zipfile.ZipInfo(name), data, zipfile.ZIP_DEFLATED)
+    return packed.getvalue()
+
+
+def _how_to_freeze(board: Board) -> str:
+    if board.port == "rp2":
+        return f"For a frozen image, set MICROPY_DIR to a checkout with the submodules of {board.upstream}."
+    return (
+        "For a frozen image, with ESP-IDF set up, in a checkout's ports/esp32:\n"
+        f"  make BOARD={board.upstream} FROZEN_MANIFEST={board.folder / 'manifest.py'}"
+    )
+
+
+def main(argv: list[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(description="Build the images for a board.")
+    parser.add_argument("board", nargs="?", default=boards.EMULATED.name, help=", ".join(boards.BOARDS))
+    parser.add_argument("--out", type=Path, metavar="DIR", help="default: build/BOARD")
+    args = parser.parse_args(argv)
+    try:
+        board = boards.named(args.board)
+        folder = args.out or Path("build", board.name)
+        made = products(board)
+        for name, (data, use) in made.items():
+            with output.whole_file(folder / name) as scratch:
+                scratch.write_bytes(data)
+            print(f"{folder / name} ({len(data) // KB} KB): {use}")
+    except (VigilError, OSError) as error:
+        print(f"vigil: {error}", file=sys.stderr)
+        return 2
+    if "vigil.uf2" not in made:
+        print(_how_to_freeze(board))
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())
