@@ -1,4 +1,4 @@
-"""The firmware's statistics and meal responses for a `Trace`. Glucose is in mg/dL; None is not enough data."""
+"""The firmware's statistics and meal responses for a `Trace`. In mg/dL; None is not enough data."""
 
 from bisect import bisect_left
 from dataclasses import dataclass

@@ -13,10 +13,10 @@ if TYPE_CHECKING:
     from vigil.insight.series import History, Work
     from vigil.records import Event
 
-# What counts as a meal's rise, as fitted by tests/trials/meal_detection.py. Glucose must gain
-# [0] tenths of a mg/dL in every 15 minutes until, within [1] grid points, it has gained [2] tenths and
-# [3] per cent, or [4] per cent of that between midnight and 06:00. The next is [5] points later or more.
-RISE_RULE = (60, 12, 300, 25, 150, 24)
+# A meal's rise, as fitted by tests/trials/meal_detection.py. Glucose gains [0] tenths of a mg/dL in
+# every 15 minutes until, within [1] grid points, it has gained [2] tenths, or [3] per cent of that
+# between midnight and 06:00. The next rise begins at least [4] points later.
+RISE_RULE = (100, 9, 250, 200, 18)
 
 _HOUR = const(12)  # in grid points, as are the next
 _BEFORE = const(8 * 12)
@@ -178,7 +178,7 @@ def _from_event(event: "Event", kind: int, origin: str) -> Response:
 
 def find_rises(curve: "array[int]", midnight: int, rule: "tuple[int, ...]" = RISE_RULE) -> "Work[list[int]]":
     """Where on a curve meals seem to begin. `midnight` is the index of any midnight."""
-    climb_x10, span, least_x10, least_pct, night_pct, apart = rule
+    climb_x10, span, least_x10, night_pct, apart = rule
     onsets: list[int] = []
     foot = jump_x10 = -1
     is_counted = False
@@ -194,9 +194,8 @@ def find_rises(curve: "array[int]", midnight: int, rule: "tuple[int, ...]" = RIS
                 foot += 1
         foot = max(foot, at - span)
         jump_x10 = max(jump_x10, curve[at] - curve[at - 1])
-        needed_x10 = max(least_x10, curve[foot] * least_pct // 100)
-        if (foot - midnight) % (24 * _HOUR) < _ASLEEP:
-            needed_x10 = needed_x10 * night_pct // 100
+        is_night = (foot - midnight) % (24 * _HOUR) < _ASLEEP
+        needed_x10 = least_x10 * night_pct // 100 if is_night else least_x10
         gain_x10 = curve[at] - curve[foot]
         # A gain made in one step is a calibration or a new sensor.
         if (
@@ -212,7 +211,7 @@ def find_rises(curve: "array[int]", midnight: int, rule: "tuple[int, ...]" = RIS
 
 
 def _fasting_baseline_x10(curve: "array[int]", food: list[int]) -> "Work[int | None]":
-    """The mean of the two hours with the least variance, between midnight and 08:00, in a long enough fast."""
+    """The mean of the two hours with the least variance, from midnight to 08:00, in a long enough fast."""
     known = len(curve)
     while known and not curve[known - 1]:
         known -= 1

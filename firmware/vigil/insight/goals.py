@@ -122,10 +122,10 @@ def impact(peak_x10: int) -> str:
 
 def judge(response: "Response", mode: str) -> tuple[str, str]:
     """A grade and a suggestion for a response; two empty strings if it has not enough data."""
-    peak_x10, is_wellness = response.peak_x10, mode == "wellness"
-    if peak_x10 is None or response.nadir_x10 is None:
+    start_x10, peak_x10, is_wellness = response.start_x10, response.peak_x10, mode == "wellness"
+    if start_x10 is None or peak_x10 is None or response.nadir_x10 is None:
         return "", ""
-    if response.nadir_x10 < 700 and response.nadir_x10 != response.start_x10:
+    if response.nadir_x10 < 700 <= start_x10:
         verdict = _GRADES[1 + (response.nadir_x10 < 540)]
         if response.kind == ACTIVITY:
             return verdict, "You went low: have a snack before this next time."
@@ -133,6 +133,8 @@ def judge(response: "Response", mode: str) -> tuple[str, str]:
             1
         ] if is_wellness else "You went low after this: go over it with your care team."
     if response.kind == ACTIVITY:
+        if start_x10 < 700:
+            return "poor", "You began this low: eat first, and wait for it to rise."
         return "good", "No low followed: keep it up."
     if is_wellness:
         rank = ("low", "medium", "high").index(impact(peak_x10))
@@ -140,7 +142,7 @@ def judge(response: "Response", mode: str) -> tuple[str, str]:
         rank = (peak_x10 >= 1805) + (peak_x10 >= 2505)
     if not rank:
         suggestion = "This meal suits you."
-    elif peak_x10 - (response.start_x10 or 0) < 300:
+    elif peak_x10 - start_x10 < 300:
         suggestion = "It was high before you ate: leave longer after the meal before."
     elif (response.peak_min or 0) <= 60:
         suggestion = _SPEED[0]

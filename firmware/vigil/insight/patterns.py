@@ -27,28 +27,33 @@ def profile(history: "History", start_s: int, end_s: int, slots: int = 24) -> "W
 
     Slot `n` is at `[5 * n : 5 * n + 5]`. It holds zeros until it has three days' worth of data.
     """
-    code = "H" if (end_s - start_s) // DAY_S * _DAY < 60000 * slots else "I"
-    # One small array a slot: a fragmented heap may have no room for a large one. Extremes follow the bins.
-    histograms = [zeros(code, _BINS + 2) for _ in range(slots)]
+    most = ((end_s - start_s) // DAY_S + 2) * (_DAY // slots + 1)
+    code, full = ("B", 0xFF) if most <= 0xFF else ("H", 0xFFFF) if most <= 0xFFFF else ("I", 1 << 29)
+    # One small array a slot: a fragmented heap may have no room for a large one.
+    histograms = [zeros(code, _BINS) for _ in range(slots)]
+    result = zeros("H", 5 * slots)  # until the end, each slot's lowest and highest value
 
     def count(time_s: int, mg_dl_x10: int) -> None:
-        bins = histograms[history.local_s(time_s) % DAY_S * slots // DAY_S]
+        slot = history.local_s(time_s) % DAY_S * slots // DAY_S
         if mg_dl_x10 < _COARSE_X10:
-            bins[max(mg_dl_x10 - _FIRST_X10, 0) // 20] += 1
+            index = max(mg_dl_x10 - _FIRST_X10, 0) // 20
         else:
-            bins[min(_FINE_BINS + (mg_dl_x10 - _COARSE_X10) // 40, _BINS - 1)] += 1
-        if mg_dl_x10 < bins[_BINS] or not bins[_BINS]:
-            bins[_BINS] = mg_dl_x10
-        if mg_dl_x10 > bins[_BINS + 1]:
-            bins[_BINS + 1] = mg_dl_x10
+            index = min(_FINE_BINS + (mg_dl_x10 - _COARSE_X10) // 40, _BINS - 1)
+        if histograms[slot][index] < full:  # a clock put back again and again repeats an hour
+            histograms[slot][index] += 1
+        if mg_dl_x10 < result[5 * slot] or not result[5 * slot]:
+            result[5 * slot] = mg_dl_x10
+        if mg_dl_x10 > result[5 * slot + 1]:
+            result[5 * slot + 1] = mg_dl_x10
 
     yield from history.scan(start_s, end_s, (history.grid(count, start_s).add,))
-    result = zeros("H", 5 * slots)
     for slot, bins in enumerate(histograms):
-        total = sum(bins[:_BINS])
-        if total * slots >= _LEAST_DAYS * _DAY:
-            for rank, percent in enumerate(PERCENTILES):
-                result[5 * slot + rank] = _percentile_x10(bins, total, percent)
+        total, lowest_x10, highest_x10 = sum(bins), result[5 * slot], result[5 * slot + 1]
+        for rank, percent in enumerate(PERCENTILES):
+            value_x10 = 0
+            if total * slots >= _LEAST_DAYS * _DAY:
+                value_x10 = min(max(_percentile_x10(bins, total, percent), lowest_x10), highest_x10)
+            result[5 * slot + rank] = value_x10
         yield
     return result
 
@@ -63,7 +68,7 @@ def _percentile_x10(bins: "array[int]", total: int, percent: int) -> int:
         edge_x10, width_x10 = _FIRST_X10 + 20 * index, 20
     else:
         edge_x10, width_x10 = _COARSE_X10 + 40 * (index - _FINE_BINS), 40
-    return min(max(edge_x10 + divide(width_x10 * wanted, bins[index] * 100), bins[_BINS]), bins[_BINS + 1])
+    return edge_x10 + divide(width_x10 * wanted, bins[index] * 100)
 
 
 def rate_phase(curve: "array[int]") -> "Iterator[tuple[int, int, int]]":

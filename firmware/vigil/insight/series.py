@@ -37,7 +37,7 @@ def finish(work: "Work[_T]") -> "_T":
 
 
 def zeros(code: str, count: int) -> "array[int]":
-    return array(code, bytes(count * (2 if code in "hH" else 4)))
+    return array(code, bytes(count << "BHI".index(code)))
 
 
 class History:
@@ -54,10 +54,14 @@ class History:
 
     def local_s(self, time_s: int) -> int:
         offsets = self._offsets
-        index = len(offsets) - 1
-        while index and offsets[index][0] > time_s:
-            index -= 1
-        return time_s + offsets[index][1]
+        low, high = 0, len(offsets) - 1
+        while low < high:
+            middle = (low + high + 1) >> 1
+            if offsets[middle][0] <= time_s:
+                low = middle
+            else:
+                high = middle - 1
+        return time_s + offsets[low][1]
 
     def day_start_s(self, time_s: int) -> int:
         """The local midnight at or before `time_s`."""

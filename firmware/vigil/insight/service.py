@@ -90,15 +90,15 @@ class Insights:
 
     def grades(self, days: int, with_variability: bool = False) -> "Work[list[Grade]]":
         """Against the targets and the period before. Empty if there is not enough data."""
+        earlier = yield from self.summary(days, 1)
+        figures = yield from self.summary(days)
+        if with_variability and figures["mean_mg_dl"]:
+            earlier_swings = yield from self.variability(days, 1)
+            figures = dict(figures, **(yield from self.variability(days)))
+            earlier = dict(earlier, **earlier_swings)
         from vigil.insight.goals import grade
 
-        periods = []
-        for periods_back in (1, 0):
-            figures = dict((yield from self.summary(days, periods_back)))
-            if with_variability and figures["mean_mg_dl"]:
-                figures.update((yield from self.variability(days, periods_back)))
-            periods.append(figures)
-        return grade(periods[1], periods[0], self._settings)
+        return grade(figures, earlier, self._settings)
 
     def day(self, days_back: int = 0) -> "Work[Day]":
         """A calendar day's fasting baseline and measured responses."""

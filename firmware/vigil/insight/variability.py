@@ -23,6 +23,7 @@ _SEGMENT_GAP = const(36)
 _MOST_TURNS = const(200)
 _DEEPEST_SWINGS = const(8)
 _NOISE_X10 = const(10)  # sensors report whole mg/dL: two states are never known to be closer
+_FAR_X10 = const(200)
 _FASTING_S = const(8 * 3600)
 
 
@@ -78,7 +79,7 @@ class _Lags:
             self._daily_total += abs(mg_dl_x10 - ring[at])
         ring[at] = mg_dl_x10
         self._at = (at + 1) % _DAY
-        if self.level.count % _HOUR == 0:
+        if self.level.count % (2 * _HOUR) == 0:
             self._follow_neighbour(at)
 
     def _follow_neighbour(self, now: int) -> None:
@@ -86,15 +87,14 @@ class _Lags:
         ring = self._ring
         then = (now - _HOUR) % _DAY
         value_x10 = ring[then]
-        nearest, distance = 0, 1 << 20
+        nearest, distance = 0, _FAR_X10
         # From the oldest whole state up to two hours before, so that it is another passage.
         for other in range(now + 1 + 2 * _SLOPE_LAG - _DAY, now - 3 * _HOUR):
-            if (
-                abs(ring[other] - value_x10) < distance
-                and 0 <= (apart := self._apart(then, other)) < distance
-            ):
-                nearest, distance = other, apart
-        if distance < 1 << 20 and (later := self._apart(now, nearest + _HOUR)) >= 0:
+            if -distance < ring[other] - value_x10 < distance:
+                apart = self._apart(then, other)
+                if 0 <= apart < distance:
+                    nearest, distance = other, apart
+        if distance < _FAR_X10 and (later := self._apart(now, nearest + _HOUR)) >= 0:
             self._growth_q8 += ln_q16(later + _NOISE_X10) - ln_q16(distance + _NOISE_X10) >> 8
             self._neighbours += 1
 
@@ -125,7 +125,7 @@ class _Lags:
 
 
 class _Mage:
-    """MAGE by moving averages (Fernandes et al. 2022): the mean of rises and falls, over segments by length."""
+    """MAGE by moving averages (Fernandes et al. 2022): rises and falls, each segment by its length."""
 
     def __init__(self) -> None:
         self._segment = _Segment()
