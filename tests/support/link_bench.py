@@ -60,18 +60,25 @@ class Bench:
         for each in batch:
             if each.age_s < 0 or not is_certain:
                 self.complaints.append(f"in the future, or on an uncertain clock: {each}")
+            if each.live and any(self._is_outdated(each, sensor) for sensor in self.radio.sensors):
+                self.complaints.append(f"live, but not the newest: {each}")
             if (each.session, each.offset_min) in self.stored:
                 self.complaints.append(f"stored twice: {each}")
             if not self.store_fails:
                 self.stored[each.session, each.offset_min] = each
         return not self.store_fails
 
+    def _is_outdated(self, delivery, sensor):
+        """The sensor has a newer record, and has had it for a minute."""
+        newer = range(delivery.offset_min + 1, sensor.offset_min)
+        return sensor.connected and any(offset in sensor.records for offset in newer)
+
     def check(self):
         """What must hold whatever has happened."""
-        assert not self.device.printed()
-        assert not self.complaints
+        assert not (printed := self.device.printed().decode()), printed
+        assert not self.complaints, self.complaints
         times = [self.stored[key].time_s for key in sorted(self.stored)]
-        assert times == sorted(set(times))
+        assert times == sorted(set(times)), "times do not rise with offsets"
         assert self.backfills.count(True) >= self.backfills.count(False)
         for sensor in self.radio.sensors:
             assert not _DESTRUCTIVE & {(uuid, value[0]) for uuid, value in sensor.writes}

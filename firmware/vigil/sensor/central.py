@@ -4,6 +4,7 @@ The interrupt handler only copies and queues. One task does the waiting, always 
 """
 
 import asyncio
+import errno
 import time
 
 from bluetooth import UUID
@@ -14,7 +15,7 @@ if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
 
-    from vigil.sensor.bonds import Bonds
+    from vigil.sensor.pairing import Bonds
 
 _IRQ_SCAN_RESULT = const(5)
 _IRQ_CONNECT = const(7)
@@ -52,15 +53,15 @@ class Refused(Exception):
 class Central:
     """`on_advert(address, rssi, data)` runs in the interrupt; `on_wake()` in the task, whenever it wakes."""
 
-    def __init__(self, ble: "Any", bonds: "Bonds", on_advert: "Callable[[bytes, int, Any], None]") -> None:
+    def __init__(self, ble: "Any", bonds: "Bonds") -> None:
         self.can_pair = hasattr(ble, "gap_pair")
+        self.on_advert: Any = None
         self.on_wake: Callable[[], None] | None = None
         self.notifications: list[tuple[int, bytes]] = []
         self.indications: list[tuple[int, bytes]] = []
         self.security: tuple[int, int] | None = None  # (encrypted, authenticated)
         self._ble = ble
         self._bonds = bonds
-        self._on_advert = on_advert
         self._flag = asyncio.ThreadSafeFlag()
         self._scan_us = 0
         self._wanted = False  # from connect() to disconnect()
@@ -94,7 +95,7 @@ class Central:
             if event == _IRQ_GET_SECRET:
                 return self._bonds.get(*data)
             if event == _IRQ_SCAN_RESULT:
-                return self._on_advert(bytes((data[0],)) + bytes(data[1]), data[3], data[4])
+                return self.on_advert(bytes((data[0],)) + bytes(data[1]), data[3], data[4])
             self._flag.set()
             if event == _IRQ_SET_SECRET:
                 return self._bonds.put(*data)
@@ -135,7 +136,7 @@ class Central:
 
     async def until(self, done: "Callable[[], object]", timeout_ms: int) -> bool:
         """Wait for `done()`; False on timeout. Raises LinkError if the connection is lost first."""
-        deadline = time.ticks_add(time.ticks_ms(), timeout_ms)
+        deadline = time.ticks_add(time.ticks_ms(), max(timeout_ms, 0))
         while True:
             if self.on_wake:
                 self.on_wake()
@@ -184,7 +185,12 @@ class Central:
 
     async def pair(self, pin: int) -> bool:
         """Pair, or encrypt with the stored bond. True only if the link is then authenticated."""
-        self._ble.gap_pair(self._connection())
+        try:
+            if not self.security:
+                self._ble.gap_pair(self._connection())
+        except OSError as error:
+            if error.args[0] != errno.EALREADY:  # the stack begins by itself if the sensor asks it to
+                raise
         entered = False
         for _ in range(_PAIRING_MS // _PASSKEY_RETRY_MS):
             if await self.until(lambda: self.security, _PASSKEY_RETRY_MS):

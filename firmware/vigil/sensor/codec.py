@@ -83,7 +83,7 @@ def _tenths(raw: "int | None") -> int:
 
 def measurements(data: bytes, crc: bool) -> "list[Record]":
     """Every record of a CGM Measurement notification. One bad record condemns them all."""
-    found = []
+    found: list[Record] = []
     at = 0
     while at < len(data) or not found:
         size = data[at] if at < len(data) else 0

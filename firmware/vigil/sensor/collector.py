@@ -8,12 +8,12 @@ import asyncio
 
 from vigil.compat import TYPE_CHECKING, const
 from vigil.sensor import codec
-from vigil.sensor.bonds import Bonds
 from vigil.sensor.calibration import Calibration
 from vigil.sensor.central import Central, LinkError, Refused
 from vigil.sensor.feed import Feed
-from vigil.sensor.finder import Choice, Finder
+from vigil.sensor.finder import Finder
 from vigil.sensor.history import History
+from vigil.sensor.pairing import Bonds, Choice
 from vigil.sensor.session import NEVER
 
 if TYPE_CHECKING:
@@ -23,11 +23,7 @@ if TYPE_CHECKING:
     from vigil.store.slots import Slots
 
 _WARM_UP_MIN = const(60)  # the service has no field for it
-_BROWSE_S = const(12)
-_EAGER_SEARCH_MS = const(60000)
 _LONG_WAIT_MS = const(3600000)
-_EAGER_DUTY_PCT = const(60)
-_PATIENT_DUTY_PCT = const(10)
 _FIRST_RETRY_MS = const(500)
 _LAST_RETRY_MS = const(60000)
 _PAIRING_TRIES = const(2)
@@ -75,17 +71,14 @@ class Collector:
         self.name = self._choice.name
         self._history = History(slots, clock, listener, self.name if self._choice.has_connected else "")
         self._calibration = Calibration()
-        self._finder = Finder()
         self._bonds = Bonds(slots)
-        self._central = Central(ble, self._bonds, self._on_advert)
+        self._central = Central(ble, self._bonds)
+        self._finder = Finder(self._central, self.publish)
+        self._central.on_advert = self._finder.on_advert
         self.can_pair = self._central.can_pair
         self._feed: Feed | None = None
         self._phase = ""  # "connecting", "pairing", "connected", "failed", or "" while searching
         self._is_stopped = False
-        self._heard: bytes | None = None
-        self._search_pct = 0
-        self._browse_s = 0
-        self._pairing_failures = 0
         self._published: tuple[object, ...] = ()
         self._update()
 
@@ -94,23 +87,18 @@ class Collector:
 
     def scan(self) -> None:
         """List the sensors in range in `found`, over the next few seconds."""
-        self._browse_s = _BROWSE_S
-        if not self.is_scanning:
-            self.is_scanning = True
-            self.found = []
-            self._finder.clear()
-            asyncio.create_task(self._browse())
-            self.publish()
+        self._finder.browse()
+        self.publish()
 
     def choose(self, name: str, pin: "int | None") -> None:
-        """Use this sensor from now on. Raises ValueError, or OSError if the choice cannot be stored."""
+        """Use this sensor from now on. Raises ValueError."""
         if not 0 < len(name) <= 32:
             raise ValueError("a sensor's name has 1 to 32 characters")
         if pin is not None and not 0 <= pin <= 999999:
             raise ValueError("a PIN has six digits")
         choice = Choice(name, pin)
         if name == self.name and pin is None and self._choice.pin is not None and self._choice.has_connected:
-            raise ValueError("this sensor was paired with a PIN")
+            raise ValueError("this sensor was paired with a PIN: enter it, or forget the sensor first")
         for other, _, address in self._finder.strongest() if self.found else ():
             if other == name:
                 choice.pin_address(address)
@@ -139,15 +127,15 @@ class Collector:
         self._choice = choice
         self.name = choice.name
         self.problem = self._phase = ""
-        self.found = []
         self._is_stopped = False
         self._calibration = Calibration()
-        self._browse_s = self._pairing_failures = 0
+        self._finder.end_browsing()
         self._central.wake()
         self.publish()
 
     def publish(self) -> None:
         """Bring the public state up to date, and tell the listener if it changed."""
+        self._choice.save(self._slots)
         if self._feed:
             self._bonds.save()  # keys may still arrive after the link is encrypted
         if self._update():
@@ -160,6 +148,7 @@ class Collector:
             self.started_s = session.time_s(0)
             self.ends_s = session.time_s(session.run_min) if session.run_min else None
             self.warm_until_s = session.time_s(_WARM_UP_MIN) if session.steps[1] == NEVER else None
+        self.found, self.is_scanning = self._finder.found, self._finder.is_browsing
         self._calibration.expire(now_s)
         self.calibration = self._calibration.outcome
         self.calibration_allowed = self.calibration_due = False
@@ -194,30 +183,6 @@ class Collector:
             return "ended"
         return self._phase or ("lost" if self._choice.has_connected else "scanning")
 
-    def _on_advert(self, address: bytes, rssi: int, data: bytes) -> None:
-        name = self._finder.hear(address, rssi, data)
-        if self._search_pct and self._choice.matches(name, address):
-            self._heard = address
-            self._central.wake()
-
-    def _listen(self) -> None:
-        self._central.scan(_EAGER_DUTY_PCT if self.is_scanning else self._search_pct)
-
-    async def _browse(self) -> None:
-        while self.is_scanning:
-            self.is_scanning = self._browse_s > 0
-            self._browse_s -= 1
-            try:
-                if self._phase != "connecting":
-                    self._listen()
-            except OSError:
-                pass  # the stack is busy or still starting: the next turn tries again
-            if self.is_scanning:
-                await asyncio.sleep_ms(1000)
-            if self._browse_s >= 0 and self.is_scanning:
-                self.found = [each[:2] for each in self._finder.strongest()]
-            self.publish()
-
     async def run(self) -> None:
         """Never returns."""
         retry_ms = _FIRST_RETRY_MS
@@ -229,6 +194,7 @@ class Collector:
                 if errors >= _RESTART_AFTER:
                     self._central.start()
                     errors = 0
+                    self.problem = "" if self.problem == "radio" else self.problem
                 await self._serve(choice)
             except LinkError as error:
                 errors = 0
@@ -244,19 +210,21 @@ class Collector:
             gives_up = self.problem not in ("", "radio") and not choice.has_connected
             self._phase = "failed" if gives_up else ""
             self.publish()
-            while not await self._pause(choice, _LONG_WAIT_MS if gives_up else retry_ms) and gives_up:
-                pass
+            await self._pause(choice, retry_ms)
+            while gives_up and choice is self._choice:
+                await self._pause(choice, _LONG_WAIT_MS)
             retry_ms = min(2 * retry_ms, _LAST_RETRY_MS if self.problem else 16 * _FIRST_RETRY_MS)
 
-    async def _pause(self, choice: Choice, timeout_ms: int) -> bool:
-        """True if the wearer has chosen otherwise meanwhile."""
-        return await self._central.until(lambda: choice is not self._choice, timeout_ms)
+    async def _pause(self, choice: Choice, timeout_ms: int) -> None:
+        await self._central.until(lambda: choice is not self._choice, timeout_ms)
 
     async def _serve(self, choice: Choice) -> None:
         central = self._central
         if choice.pin is not None and not self.can_pair:
             raise LinkError("cannot_pair")
-        address = await self._search(choice)
+        for _ in self._history.seed():
+            await asyncio.sleep_ms(0)
+        address = await self._finder.search(choice, lambda: choice is not self._choice)
         if address is None:
             return
         try:
@@ -267,15 +235,17 @@ class Collector:
             self._enter(choice, self._phase)
             self._feed = Feed(self, central, self._history, self._calibration, self._clock, self._listener)
             await self._feed.open()
-            if choice is self._choice:
-                self._remember(choice, address)
+            if not choice.has_connected:
+                choice.has_connected = choice.changed = True
+                choice.pin_address(address)
+            self._enter(choice, "connected")
             await self._feed.run()
         except Refused as error:
             if error.args[0] not in _SECURITY_ERRORS:
                 raise LinkError("")
-            raise LinkError(
-                "unsupported" if choice.pin is not None else "needs_pin" if self.can_pair else "cannot_pair"
-            )
+            if choice.pin is not None:
+                raise LinkError("unsupported")
+            raise LinkError("needs_pin" if self.can_pair else "cannot_pair")
         finally:
             self._feed = None
             await central.disconnect()
@@ -284,63 +254,21 @@ class Collector:
         if choice is not self._choice:
             raise LinkError("")
         self._phase = phase
+        if phase == "connected":
+            self.problem = ""
         self.publish()
 
-    def _remember(self, choice: Choice, address: bytes) -> None:
-        self.problem = ""
-        self._enter(choice, "connected")
-        if not choice.has_connected:
-            choice.has_connected = True
-            choice.pin_address(address)
-            try:
-                choice.save(self._slots)
-            except OSError:
-                pass  # name and PIN are stored, which is enough to find it again
-
-    async def _search(self, choice: Choice) -> "bytes | None":
-        self._heard = None
-        self._search_pct = _EAGER_DUTY_PCT if choice.name else 0
-        try:
-            self._listen()
-            if self.problem == "radio":
-                self.problem = ""
-            for _ in self._history.seed():
-                await asyncio.sleep_ms(0)
-            while choice is self._choice and not self._heard:
-                self.publish()
-                self._listen()
-                wait_ms = _EAGER_SEARCH_MS * (1 if self._search_pct == _EAGER_DUTY_PCT else 5)
-                await self._central.until(lambda: self._heard or choice is not self._choice, wait_ms)
-                self._search_pct = min(self._search_pct, _PATIENT_DUTY_PCT)
-                # The sensor would stay unheard if the scan had died, or a connection had come too late.
-                self._central.scan(0)
-                await self._central.disconnect()
-        finally:
-            self._search_pct = 0
-        return self._heard if choice is self._choice else None
-
     async def _secure(self, choice: Choice, pin: int) -> None:
-        """Every other failure is retried without the bond, which is given up only for a new one."""
-        bonds, central = self._bonds, self._central
-        kept = bonds.snapshot()
         session = self._history.session
         is_new = not (choice.has_connected or (session and session.name == choice.name))
-        if is_new or self._pairing_failures % 2:
-            bonds.forget_peers()
         if not choice.has_connected:
             self._enter(choice, "pairing")
-        is_secure = False
-        try:
-            is_secure = await central.pair(pin)
-        finally:
-            if not is_secure:
-                bonds.restore(kept)
-        if is_secure:
-            self._pairing_failures = 0
-            bonds.save()
+        # A lost bond and a broken link look alike, so tries with and without the bond alternate.
+        if await self._bonds.secure(self._central, pin, is_new or choice.failures % 2 == 1):
+            choice.failures = 0
             return
-        self._pairing_failures += choice is self._choice
-        if central.security and central.security[0]:
+        choice.failures += 1
+        if self._central.security == (1, 0):
             raise LinkError("not_secure")
         problem = "bond_lost" if choice.has_connected else "wrong_pin"
-        raise LinkError(problem if self._pairing_failures >= _PAIRING_TRIES else "")
+        raise LinkError(problem if choice.failures >= _PAIRING_TRIES else "")

@@ -3,10 +3,9 @@
 Notifications are looked at whenever the task wakes, in whatever procedure, so a live one never waits.
 """
 
-import asyncio
-
 from vigil.compat import TYPE_CHECKING, const
 from vigil.sensor import codec
+from vigil.sensor.backfill import Backfill
 from vigil.sensor.service import Service
 
 if TYPE_CHECKING:
@@ -24,8 +23,6 @@ _FEATURE_CALIBRATION = const(1)
 _CALIBRATION_BITS = const(0x4E00)
 _LONGEST_INTERVAL_MIN = const(30)
 
-_PIECE_RECORDS = const(24)
-_PIECE_LIMIT = const(32)
 _TRIES = const(4)
 _GRACE_S = const(20)  # after a reading was due, before asking for it
 _POLL_S = const(300)
@@ -55,16 +52,12 @@ class Feed:
         self._history = history
         self._calibration = calibration
         self._clock = clock
-        self._listener = listener
         self._service = Service(central, self._on_malformed)
+        self._backfill = Backfill(self._service, history, listener.on_backfill)
         self._session: Session | None = None  # once this sensor's status has been matched to it
         self._is_leaving = False
         self._status_min = 0
         self._candidate: codec.Record | None = None  # newer than any delivered, but of doubtful age
-        self._wanted = (0, -1)
-        self._piece: dict[int, codec.Record] = {}
-        self._counts_suffice = False
-        self._is_backfilling = False
         # When each job is next due, and the waits after it has failed.
         self._poll_s = self._audit_s = self._read_back_s = 0
         self._poll_retry_s = self._audit_retry_s = _FIRST_RETRY_S
@@ -113,27 +106,30 @@ class Feed:
 
     def _on_malformed(self) -> None:
         self._link.dropped_packets += 1
-        self._poll_s = self._audit_s = 0  # it may have been a low
+        self._poll_s = 0  # it may have been a low
+        self._audit_soon()
 
     def _on_wake(self) -> None:
-        arrived = self._service.take()
-        session, history = self._session, self._history
-        for record in sorted(arrived, key=lambda record: -record[0]) if session else ():
-            offset_min = record[0]
-            if self._wanted[0] <= offset_min <= self._wanted[1]:
-                self._piece[offset_min] = record
-            elif offset_min <= session.newest_min:
-                if offset_min >= session.first_min and offset_min not in history.ledger:
-                    self._audit_s = min(self._audit_s, self._clock.now_s() + self._audit_retry_s)
-            elif history.is_fresh(session, offset_min) and not self.annunciation & codec.STOPPED:
-                self._note(record[2])
-                self._deliver_newest(session, record)
-                self._poll_s = self._clock.now_s() + 60 * self._link.interval_min + _GRACE_S
-            else:
-                self._poll_s = 0
-                if not self._candidate or self._candidate[0] < offset_min <= self._status_min + 1:
-                    self._candidate = record
+        arrived, session = self._service.take(), self._session
+        if session:
+            for record in sorted(arrived, key=lambda record: -record[0]):
+                if not self._backfill.takes(record):
+                    self._on_record(session, record)
         self._link.publish()
+
+    def _on_record(self, session: "Session", record: "codec.Record") -> None:
+        offset_min = record[0]
+        if offset_min <= session.newest_min:
+            if offset_min >= session.first_min and offset_min not in self._history.ledger:
+                self._audit_soon()
+        elif self._history.is_fresh(session, offset_min) and not self.annunciation & codec.STOPPED:
+            self._note(record[2])
+            self._deliver_newest(session, record)
+            self._poll_s = self._clock.now_s() + 60 * self._link.interval_min + _GRACE_S
+        else:
+            self._poll_s = 0
+            if not self._candidate or self._candidate[0] < offset_min:
+                self._candidate = record
 
     def _note(self, annunciation: int) -> None:
         if (annunciation ^ self.annunciation) & _CALIBRATION_BITS:
@@ -145,7 +141,7 @@ class Feed:
             self._audit_s = 0
         self._calibration.on_record(session, record)
         if not self._history.deliver(session, [record]):
-            self._audit_s = min(self._audit_s, self._clock.now_s() + self._audit_retry_s)
+            self._audit_soon()
 
     async def _poll(self) -> None:
         """Check the sensor's clock against ours, and ask for its newest record."""
@@ -202,7 +198,8 @@ class Feed:
         history.align(session, offset_min, is_running)
         if needs_time and is_running:  # some sensors give no values until they are told
             await service.write_time(self._clock.local_s())
-            stamp_min = await service.start_stamp_min()
+            self.annunciation = (await service.status())[1]
+            stamp_min = 0 if self.annunciation & codec.NEEDS_TIME else await service.start_stamp_min()
         known = (self._name, stamp_min, await service.run_time_min())
         session.changed |= known != (session.name, session.stamp_min, session.run_min)
         session.name, session.stamp_min, session.run_min = known
@@ -226,68 +223,11 @@ class Feed:
         self._read_back_s = self._clock.now_s() + wait_s
 
     async def _audit(self) -> None:
-        """Fetch whatever the sensor holds and the store does not."""
-        for _ in self._history.seed():
-            await asyncio.sleep_ms(0)
-        try:
-            is_level = not self._session or (self._history.is_seeded and await self._backfill(self._session))
-        finally:
-            self._announce(False)
+        session = self._session
+        is_level = not session or await self._backfill.run(session, self._link.interval_min, self._attend)
         self._history.save()
-        # Only while the link has stayed up can nothing have left the sensor's memory unseen.
-        self._counts_suffice = is_level
         self._audit_s = self._clock.now_s() + (_AUDIT_S if is_level else self._audit_retry_s)
         self._audit_retry_s = _FIRST_RETRY_S if is_level else min(2 * self._audit_retry_s, _LAST_RETRY_S)
 
-    def _announce(self, running: bool) -> None:
-        if running != self._is_backfilling:
-            self._is_backfilling = running
-            self._listener.on_backfill(running)
-
-    async def _backfill(self, session: "Session") -> bool:
-        history = self._history
-        first_min = session.settled_min + 1
-        span_min = _PIECE_RECORDS * self._link.interval_min
-        while first_min <= session.newest_min:
-            last_min = min(first_min + span_min - 1, session.newest_min)
-            held = await self._service.count(first_min, last_min)
-            if held > _PIECE_LIMIT and last_min > first_min:
-                span_min = (last_min - first_min + 1) // 2
-                continue
-            is_whole = True
-            if not held:
-                span_min *= 2
-            elif not (self._counts_suffice and held == history.ledger.count(first_min, last_min)):
-                last_min, is_whole = await self._fetch(first_min, last_min, held)
-                batch = [self._piece[offset] for offset in sorted(self._piece) if offset <= last_min]
-                self._piece.clear()
-                if any(record[0] not in history.ledger for record in batch):
-                    self._announce(True)
-                if not history.deliver(session, batch):
-                    return False
-            if is_whole and first_min == session.settled_min + 1:
-                history.settle(session, last_min)
-            first_min = last_min + 1
-            await self._attend()
-            if self._session is not session:
-                return False
-        return session.settled_min >= min(session.newest_min, first_min - 1)
-
-    async def _fetch(self, first_min: int, last_min: int, held: int) -> "tuple[int, bool]":
-        """Fill `_piece`. Returns the offset it goes up to, and whether nothing is missing from it."""
-        is_whole = False
-        for _ in range(_TRIES):
-            dropped = self._link.dropped_packets
-            self._wanted = (first_min, last_min)
-            reached_min = await self._service.report(first_min, last_min)
-            self._wanted = (0, -1)
-            if reached_min < first_min:
-                continue
-            if reached_min < last_min or len(self._piece) < held:
-                last_min = reached_min
-                held = await self._service.count(first_min, last_min)
-            got = sum(offset <= last_min for offset in self._piece)
-            is_whole = got >= held if held >= 0 else dropped == self._link.dropped_packets
-            if is_whole:
-                break
-        return last_min, is_whole
+    def _audit_soon(self) -> None:
+        self._audit_s = min(self._audit_s, self._clock.now_s() + self._audit_retry_s)

@@ -1,19 +1,23 @@
-"""Picks CGM sensors out of advertisements, and remembers which one the wearer chose."""
+"""Picks CGM sensors out of advertisements: all of them for the wearer's list, or the chosen one."""
 
-import struct
+import asyncio
 
 from vigil.compat import TYPE_CHECKING, const
 
 if TYPE_CHECKING:
-    from vigil.store.slots import Slots
+    from collections.abc import Callable
 
-_SLOT = "sensor"
-_VERSION = const(1)
-_FORMAT = "<BiB7s"  # version, PIN or -1, whether it has connected, address; then the name
-_NO_ADDRESS = b"\xff" * 7
+    from vigil.sensor.central import Central
+    from vigil.sensor.pairing import Choice
+
 _LISTED = const(8)
 _UUID_LISTS = (2, 3)
 _NAMES = (8, 9)
+_BROWSE_S = const(12)
+_EAGER_DUTY_PCT = const(60)
+_EAGER_MS = const(60000)
+_PATIENT_DUTY_PCT = const(10)
+_PATIENT_MS = const(300000)
 
 
 def parse_advert(data: bytes) -> "tuple[str, bool]":
@@ -33,51 +37,30 @@ def parse_advert(data: bytes) -> "tuple[str, bool]":
     return name.strip(), is_cgm
 
 
-class Choice:
-    """A sensor is known by its name, and by its address too unless that is a changing, private one."""
-
-    def __init__(self, name: str = "", pin: "int | None" = None) -> None:
-        self.name = name
-        self.pin = pin
-        self.has_connected = False
-        self.address = _NO_ADDRESS
-
-    def pin_address(self, address: bytes) -> None:
-        if address[0] == 0 or (address[0] == 1 and address[1] >= 0xC0):
-            self.address = address
-
-    def matches(self, name: str, address: bytes) -> bool:
-        return name == self.name != "" if self.address == _NO_ADDRESS else address == self.address
-
-    def save(self, slots: "Slots") -> None:
-        pin = -1 if self.pin is None else self.pin
-        header = struct.pack(_FORMAT, _VERSION, pin, self.has_connected, self.address)
-        slots.save(_SLOT, header + self.name.encode())
-
-    def load(self, slots: "Slots") -> None:
-        data, size = slots.load(_SLOT), struct.calcsize(_FORMAT)
-        if data is None:
-            return
-        try:
-            if len(data) < size or data[0] != _VERSION:
-                raise ValueError
-            self.name = str(data[size:], "utf-8")
-        except ValueError:
-            slots.report(_SLOT)
-            return
-        _, pin, has_connected, self.address = struct.unpack_from(_FORMAT, data)
-        self.pin = None if pin < 0 else pin
-        self.has_connected = bool(has_connected)
-
-
 class Finder:
-    """The strongest few sensors heard. A name and a service list may come in separate packets."""
+    """`found` lists the strongest few as (name, RSSI). `on_change()` is called as it and time move on."""
 
-    def __init__(self) -> None:
+    def __init__(self, central: "Central", on_change: "Callable[[], None]") -> None:
+        self.found: list[tuple[str, int]] = []
+        self.is_browsing = False
+        self._central = central
+        self._on_change = on_change
         self._heard: dict[bytes, tuple[str, int]] = {}
-        self._last = (b"", "", False)
+        self._last = (b"", "", False)  # a name and a service list may come in separate packets
+        self._browse_s = 0
+        self._sought: Choice | None = None
+        self._address: bytes | None = None
+        self._search_pct = 0
 
-    def hear(self, address: bytes, rssi: int, data: bytes) -> str:
+    def on_advert(self, address: bytes, rssi: int, data: bytes) -> None:
+        sought = self._sought
+        needs_name = self.is_browsing or (sought and not sought.address)
+        name = self._hear(address, rssi, data) if needs_name else ""
+        if sought and sought.matches(name, address):
+            self._address = address
+            self._central.wake()
+
+    def _hear(self, address: bytes, rssi: int, data: bytes) -> str:
         """The advertiser's name if it is a CGM sensor, else ""."""
         name, is_cgm = parse_advert(data)
         if address == self._last[0]:
@@ -93,9 +76,6 @@ class Finder:
         heard[address] = (name, rssi)
         return name
 
-    def clear(self) -> None:
-        self._heard = {}
-
     def strongest(self) -> "list[tuple[str, int, bytes]]":
         """(name, RSSI, address), strongest first and each name once."""
         found: list[tuple[str, int, bytes]] = []
@@ -103,3 +83,54 @@ class Finder:
             if name and all(name != other[0] for other in found):
                 found.append((name, rssi, address))
         return found
+
+    def browse(self) -> None:
+        self._browse_s = _BROWSE_S
+        if not self.is_browsing:
+            self.is_browsing = True
+            self.found = []
+            self._heard = {}
+            asyncio.create_task(self._browse())
+
+    def end_browsing(self) -> None:
+        self._browse_s = 0
+        self.found = []
+
+    async def _browse(self) -> None:
+        while self.is_browsing:
+            self.is_browsing = self._browse_s > 0
+            if self.is_browsing:
+                self._browse_s -= 1
+                self.found = [each[:2] for each in self.strongest()]
+            try:
+                self._listen()
+            except OSError:
+                pass  # the stack is connecting or still starting: the next turn tries again
+            self._on_change()
+            if self.is_browsing:
+                await asyncio.sleep_ms(1000)
+
+    def _listen(self) -> None:
+        self._central.scan(_EAGER_DUTY_PCT if self.is_browsing else self._search_pct)
+
+    async def search(self, choice: "Choice", is_off: "Callable[[], bool]") -> "bytes | None":
+        """The chosen sensor's address once it is heard, or None once `is_off()`."""
+        central = self._central
+        self._sought, self._address = choice, None
+        self._search_pct = _EAGER_DUTY_PCT if choice.name else 0
+        wait_ms = _EAGER_MS
+        try:
+            while True:
+                self._listen()
+                if await central.until(lambda: self._address or is_off(), wait_ms):
+                    return None if is_off() else self._address
+                self._search_pct = min(self._search_pct, _PATIENT_DUTY_PCT)
+                wait_ms = _PATIENT_MS
+                self._on_change()
+                # The sensor would stay unheard if the scan had died, or a connection had come too late.
+                central.scan(0)
+                await central.disconnect()
+        finally:
+            self._sought = None
+            self._search_pct = 0
+            self._listen()

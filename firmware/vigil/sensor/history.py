@@ -3,6 +3,7 @@
 from vigil import records
 from vigil.compat import TYPE_CHECKING, const
 from vigil.sensor import codec
+from vigil.sensor.pairing import try_save
 from vigil.sensor.session import NEVER, Ledger, Session
 
 if TYPE_CHECKING:
@@ -57,7 +58,7 @@ class History:
                     settled += offset_min <= session.settled_min
                     if index % _SEED_SLICE == 0:
                         yield
-            except OSError:
+            except Exception:  # live readings go on; backfill waits for a ledger
                 return
             finally:
                 session.newest_min = max(session.newest_min, ledger.highest_min)
@@ -84,9 +85,8 @@ class History:
             return True
         if not session.name or offset_min + 1 < session.newest_min:
             return False
-        return not session.stamp_min or (
-            stamp_min > 0 and stamp_min - session.stamp_min <= session.newest_min
-        )
+        moved_min = stamp_min - session.stamp_min
+        return not session.stamp_min or (stamp_min > 0 and moved_min <= max(session.newest_min, 1))
 
     def begin(self, name: str, offset_min: int, oldest_min: int) -> Session:
         """A new session, now at `offset_min`, that holds records from `oldest_min` on."""
@@ -178,9 +178,5 @@ class History:
             if session.newest_min - session.settled_min <= _SAVE_EVERY_MIN:
                 later = ledger.count(session.settled_min + 1, session.newest_min)
                 session.settled_count = ledger.total - later
-            try:
-                self._slots.save(_SLOT, session.snapshot())
-            except OSError:
-                return
-            session.changed = False
+            session.changed = not try_save(self._slots, _SLOT, session.snapshot())
             self._saved_min = session.settled_min

@@ -48,6 +48,7 @@ class Service:
 
     def __init__(self, central: "Central", on_malformed: "Callable[[], None]") -> None:
         self.features = 0
+        self.malformed = 0
         self.heard = 0  # records taken so far
         self.highest_min = -1  # the highest offset among them since the last report began
         self._central = central
@@ -75,6 +76,7 @@ class Service:
                 try:
                     found += codec.measurements(data, self._crc)
                 except codec.PacketError:
+                    self.malformed += 1
                     self._on_malformed()
         for record in found:
             self.heard += 1
@@ -172,7 +174,11 @@ class Service:
         """Have the newest record sent, at least if it is after `known_min`. False if it went astray."""
         code = await self._report_one(_NEWEST)
         if code not in _UNSUPPORTED:
-            return code == _NO_RECORDS or self.highest_min >= max(known_min, 0)
+            # What came may be a stray old record, with the real answer lost.
+            highest_min = self.highest_min
+            if code == _NO_RECORDS or highest_min >= now_min:
+                return True
+            return highest_min >= 0 and await self.count(highest_min + 1, 0xFFFF) <= 0
         # Only "from this offset on" is mandatory: look back further and further until there is a record.
         back_min = 4
         while True:
@@ -184,7 +190,9 @@ class Service:
         heard = self.heard
         await self._send(_ACCESS, struct.pack("<BBBH", _REPORT, 3, 1, first_min))
         await self._access_reply()
-        return self.heard - heard >= held
+        return (
+            self.heard - heard >= held and await self.count(max(self.highest_min + 1, first_min), 0xFFFF) <= 0
+        )
 
     async def _report_one(self, operator: int) -> int:
         self.highest_min = -1

@@ -3,6 +3,10 @@
 import wire
 from micropython import const
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
 _IRQ_CONNECT = const(7)
 _IRQ_GET_SECRET = const(29)
 _IRQ_SET_SECRET = const(30)
@@ -27,7 +31,7 @@ class UUID:
 
 class _BTstack:
     def __init__(self) -> None:
-        self._handler = None
+        self._handler: Any = None
         self._is_active = False
         self._options: dict = {}
         self._uuid = UUID(0)
@@ -58,7 +62,7 @@ class _BTstack:
             raise OSError(_ENODEV)
         return wire.call("ble", *request)
 
-    def _raise(self, event: int, *values: object) -> object:
+    def _raise(self, event: int, *values: "Any") -> object:
         """Buffers and UUIDs die when the handler returns, and an exception ends its career."""
         data = [memoryview(bytearray(each)) if isinstance(each, bytes) else each for each in values]
         if event in _WITH_UUID:

@@ -106,7 +106,7 @@ class Stack:
         job = self._jobs.pop(name, None)
         return bool(job and job.cancel())
 
-    def _command(self, command: hci.HCI_Command) -> None:
+    def _command(self, command: Any) -> None:
         """Commands go out in the order given."""
         sent = asyncio.ensure_future(self._device.host.send_command(command))
         self._commands.add(sent)
