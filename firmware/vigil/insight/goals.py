@@ -90,7 +90,7 @@ def grade(figures: "Figures", earlier: "Figures", settings: "Any") -> list[Grade
     if not _is_enough(figures):
         return grades
     for name, setting, scale, diabetes, wellness, suggestions in TARGETS:
-        target = (setting and getattr(settings, setting, 0)) or (wellness if is_wellness else diabetes)
+        target = getattr(settings, setting, None) or (wellness if is_wellness else diabetes)
         value = figures.get(name)
         if target and value is not None:
             before = earlier.get(name) if _is_enough(earlier) else None

@@ -1,14 +1,19 @@
-"""What the pictures show: percentiles by time of day (the AGP), and the points of the phase plots."""
+"""The patterns in a trace: percentiles by time of day (the AGP), phase plots, and episodes."""
 
 from vigil.compat import TYPE_CHECKING, const
 from vigil.insight.scales import divide, risk_x1000
-from vigil.insight.series import DAY_S, zeros
+from vigil.insight.series import DAY_S, STEP_S, zeros
 
 if TYPE_CHECKING:
     from array import array
-    from collections.abc import Iterator
+    from collections.abc import Callable, Iterator
+    from typing import TypeAlias
 
     from vigil.insight.series import History, Work
+    from vigil.insight.summary import Figures
+
+    # kind, start_s, end_s, the furthest value in tenths of a mg/dL, whether it was an extended one
+    OnEpisode: TypeAlias = Callable[[str, int, int, int, bool], None]
 
 PERCENTILES = (5, 25, 50, 75, 95)
 # Bins are 2 mg/dL wide from 35.5 to 179.5, then 4 wide. The first and the last take all beyond them.
@@ -20,6 +25,9 @@ _LEAST_DAYS = const(3)
 _DAY = const(288)  # in grid points, as are the next
 _HOUR = const(12)
 _SLOPE_LAG = const(3)
+_EPISODE_POINTS = const(3)  # 15 minutes
+_EXTENDED_LOW_POINTS = const(25)  # more than 120 minutes
+_EXTENDED_HIGH_POINTS = const(24)
 
 
 def profile(history: "History", start_s: int, end_s: int, slots: int = 24) -> "Work[array[int]]":
@@ -83,3 +91,78 @@ def risk_phase(curve: "array[int]") -> "Iterator[tuple[int, int, int]]":
     for index in range(_HOUR, len(curve)):
         if curve[index] and curve[index - _HOUR]:
             yield index, risk_x1000(curve[index - _HOUR]), risk_x1000(curve[index])
+
+
+class Episodes:
+    """Consensus episodes on the grid. One of level 2 also counts as one of level 1; a gap ends either."""
+
+    def __init__(self, counts: "Figures", on_episode: "OnEpisode | None") -> None:
+        self._counts = counts
+        self._on_episode = on_episode
+        self._last_s = 0
+        self._is_quiet = True
+        self._limits = (
+            _Limit("low", -1, 699, _EXTENDED_LOW_POINTS),
+            _Limit("very_low", -1, 539, 0),
+            _Limit("high", 1, 1805, 0),
+            _Limit("very_high", 1, 2505, _EXTENDED_HIGH_POINTS),
+        )
+        for kind in ("low", "very_low", "extended_low", "high", "very_high", "extended_high"):
+            counts[kind + "_episodes"] = 0
+
+    def add(self, time_s: int, mg_dl_x10: int) -> None:
+        if self._is_quiet and 700 <= mg_dl_x10 < 1805:
+            return
+        if time_s != self._last_s + STEP_S:
+            self.close()
+        self._last_s = time_s
+        self._is_quiet = True
+        for limit in self._limits:
+            if mg_dl_x10 * limit.sign >= limit.threshold:
+                limit.extend(time_s, mg_dl_x10)
+            elif limit.longest:
+                limit.run = 0
+                if limit.longest < _EPISODE_POINTS or time_s - limit.last_s >= _EPISODE_POINTS * STEP_S:
+                    self._end(limit)
+            if limit.longest:
+                self._is_quiet = False
+
+    def close(self) -> None:
+        for limit in self._limits:
+            self._end(limit)
+
+    def _end(self, limit: "_Limit") -> None:
+        if limit.longest >= _EPISODE_POINTS:
+            is_extended = 0 < limit.extended_points <= limit.longest
+            self._count(limit.kind)
+            if is_extended:
+                self._count("extended_high" if limit.sign > 0 else "extended_low")
+            if self._on_episode:
+                self._on_episode(
+                    limit.kind, limit.start_s, limit.last_s + STEP_S, limit.furthest_x10, is_extended
+                )
+        limit.run = limit.longest = 0
+
+    def _count(self, kind: str) -> None:
+        self._counts[kind + "_episodes"] = (self._counts[kind + "_episodes"] or 0) + 1
+
+
+class _Limit:
+    """A stay past one limit. `run` counts the grid points in a row, `longest` the most so far."""
+
+    def __init__(self, kind: str, sign: int, first_past_x10: int, extended_points: int) -> None:
+        self.kind = kind
+        self.sign = sign
+        self.threshold = sign * first_past_x10
+        self.extended_points = extended_points
+        self.run = self.longest = self.start_s = self.last_s = self.furthest_x10 = 0
+
+    def extend(self, time_s: int, mg_dl_x10: int) -> None:
+        if not self.longest:
+            self.start_s = time_s
+        if not self.longest or (mg_dl_x10 - self.furthest_x10) * self.sign > 0:
+            self.furthest_x10 = mg_dl_x10
+        self.last_s = time_s
+        self.run += 1
+        if self.run > self.longest:
+            self.longest = self.run

@@ -1,25 +1,21 @@
 """The statistics of a period that need no memory of the trace: levels, ranges, risk, days and episodes."""
 
 from vigil.compat import TYPE_CHECKING, const
+from vigil.insight.patterns import Episodes
 from vigil.insight.scales import deviation_x100, divide, ln_q16, risk_x1000, root
-from vigil.insight.series import DAY_S, STEP_S, Weigher, zeros
+from vigil.insight.series import DAY_S, Weigher, zeros
 
 if TYPE_CHECKING:
-    from collections.abc import Callable
     from typing import TypeAlias
 
+    from vigil.insight.patterns import OnEpisode
     from vigil.insight.series import History, Work
 
     Figures: TypeAlias = dict[str, int | None]
-    # kind, start_s, end_s, the furthest value in tenths of a mg/dL, whether it was an extended one
-    OnEpisode: TypeAlias = Callable[[str, int, int, int, bool], None]
 
 _BINS = const(601)  # whole mg/dL
 _BINS_PER_PAUSE = const(16)
 _LEAST_WEAR_S = const(3600)
-_EPISODE_POINTS = const(3)  # 15 minutes
-_EXTENDED_LOW_POINTS = const(25)  # more than 120 minutes
-_EXTENDED_HIGH_POINTS = const(24)
 _MORNING_HOUR = const(6)
 _EVENING_HOUR = const(22)
 # Name, and the first and last whole mg/dL of the range.
@@ -48,7 +44,7 @@ def summarize(
     levels = _Levels()
     weigher = Weigher(levels.add)
     days = _Days(history)
-    episodes = _Episodes(figures, on_episode)
+    episodes = Episodes(figures, on_episode)
     yield from history.scan(start_s, end_s, (weigher.add, days.add, history.grid(episodes.add, start_s).add))
     weigher.close()
     episodes.close()
@@ -187,78 +183,3 @@ class _Days:
             self._note("overnight_differential_mg_dl", self._last_evening - morning)
         self._last_evening = evening
         self._hours = [0, 0, 0, 0]
-
-
-class _Episodes:
-    """Consensus episodes on the grid. One of level 2 also counts as one of level 1; a gap ends either."""
-
-    def __init__(self, counts: "Figures", on_episode: "OnEpisode | None") -> None:
-        self._counts = counts
-        self._on_episode = on_episode
-        self._last_s = 0
-        self._is_quiet = True
-        self._limits = (
-            _Limit("low", -1, 699, _EXTENDED_LOW_POINTS),
-            _Limit("very_low", -1, 539, 0),
-            _Limit("high", 1, 1805, 0),
-            _Limit("very_high", 1, 2505, _EXTENDED_HIGH_POINTS),
-        )
-        for kind in ("low", "very_low", "extended_low", "high", "very_high", "extended_high"):
-            counts[kind + "_episodes"] = 0
-
-    def add(self, time_s: int, mg_dl_x10: int) -> None:
-        if self._is_quiet and 700 <= mg_dl_x10 < 1805:
-            return
-        if time_s != self._last_s + STEP_S:
-            self.close()
-        self._last_s = time_s
-        self._is_quiet = True
-        for limit in self._limits:
-            if mg_dl_x10 * limit.sign >= limit.threshold:
-                limit.extend(time_s, mg_dl_x10)
-            elif limit.longest:
-                limit.run = 0
-                if limit.longest < _EPISODE_POINTS or time_s - limit.last_s >= _EPISODE_POINTS * STEP_S:
-                    self._end(limit)
-            if limit.longest:
-                self._is_quiet = False
-
-    def close(self) -> None:
-        for limit in self._limits:
-            self._end(limit)
-
-    def _end(self, limit: "_Limit") -> None:
-        if limit.longest >= _EPISODE_POINTS:
-            is_extended = 0 < limit.extended_points <= limit.longest
-            self._count(limit.kind)
-            if is_extended:
-                self._count("extended_high" if limit.sign > 0 else "extended_low")
-            if self._on_episode:
-                self._on_episode(
-                    limit.kind, limit.start_s, limit.last_s + STEP_S, limit.furthest_x10, is_extended
-                )
-        limit.run = limit.longest = 0
-
-    def _count(self, kind: str) -> None:
-        self._counts[kind + "_episodes"] = (self._counts[kind + "_episodes"] or 0) + 1
-
-
-class _Limit:
-    """A stay past one limit. `run` counts the grid points in a row, `longest` the most so far."""
-
-    def __init__(self, kind: str, sign: int, first_past_x10: int, extended_points: int) -> None:
-        self.kind = kind
-        self.sign = sign
-        self.threshold = sign * first_past_x10
-        self.extended_points = extended_points
-        self.run = self.longest = self.start_s = self.last_s = self.furthest_x10 = 0
-
-    def extend(self, time_s: int, mg_dl_x10: int) -> None:
-        if not self.longest:
-            self.start_s = time_s
-        if not self.longest or (mg_dl_x10 - self.furthest_x10) * self.sign > 0:
-            self.furthest_x10 = mg_dl_x10
-        self.last_s = time_s
-        self.run += 1
-        if self.run > self.longest:
-            self.longest = self.run
