@@ -1,7 +1,9 @@
-"""The firmware as files for a board's file system: .mpy modules, main.py and the risk tables."""
+"""The firmware as files for a board's file system: .mpy modules, start-up files and the risk tables."""
 
+import io
 import subprocess
 import tempfile
+import zipfile
 from pathlib import Path
 
 import mpy_cross
@@ -10,6 +12,8 @@ from vigil_host import paths, tables
 from vigil_host.boards import DATA_DIR, Board
 from vigil_host.errors import VigilError
 from vigil_host.toolchain import freezing
+
+ARCHIVE = "vigil.zip"
 
 Files = dict[str, bytes]  # by path on the board, without the leading slash
 
@@ -25,15 +29,16 @@ def compile_module(name: str, source: bytes, arch: str) -> bytes:
         return made.read_bytes()
 
 
-def compiled(sources: freezing.Sources, board: Board) -> Files:
-    return {
-        name.removesuffix(".py") + ".mpy": compile_module(name, source, board.arch)
-        for name, source in sources.items()
-    }
-
-
-def compiled_package(board: Board) -> Files:
-    return compiled(freezing.package_sources(), board)
+def modules(board: Board) -> Files:
+    """The firmware and the board's wiring as .mpy files in one archive, and the boot.py that mounts it."""
+    sources = freezing.package_sources() | {"board.py": (board.folder / "board.py").read_bytes()}
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w") as archive:
+        for name, source in sources.items():
+            # A ZipInfo has a fixed date, so the same sources give the same bytes.
+            entry = zipfile.ZipInfo(name.removesuffix(".py") + ".mpy")
+            archive.writestr(entry, compile_module(name, source, board.arch), zipfile.ZIP_STORED)
+    return {ARCHIVE: packed.getvalue(), "boot.py": (paths.BOARDS_DIR / "stock" / "boot.py").read_bytes()}
 
 
 def mpy_format(board: Board) -> tuple[int, int, int]:
@@ -43,11 +48,10 @@ def mpy_format(board: Board) -> tuple[int, int, int]:
 
 
 def table_files() -> Files:
-    found = sorted(tables.default_dir().glob("*.bin"))
+    found = sorted(tables.default_dir().glob("[!.]*.bin"))
     return {f"{DATA_DIR}/tables/{path.name}": path.read_bytes() for path in found}
 
 
 def files(board: Board) -> Files:
     """Everything for a board that runs stock MicroPython."""
-    sources = freezing.package_sources() | {"board.py": (board.folder / "board.py").read_bytes()}
-    return compiled(sources, board) | {"main.py": paths.FIRMWARE_MAIN.read_bytes()} | table_files()
+    return table_files() | modules(board) | {"main.py": paths.FIRMWARE_MAIN.read_bytes()}

@@ -1,9 +1,7 @@
 """Builds what goes on a board: `python -m vigil_host.image BOARD`, or `make image BOARD=`."""
 
 import argparse
-import io
 import sys
-import zipfile
 from pathlib import Path
 
 from vigil_host import boards, bundle, flash_image, output
@@ -22,18 +20,9 @@ def products(board: Board) -> dict[str, tuple[bytes, str]]:
         made["vigil.uf2"] = first, "frozen firmware and tables, for a new board: it ERASES the wearer's data"
         made["vigil-update.uf2"] = update, "frozen firmware alone: it keeps the wearer's data"
     if board.radio:
-        use = f"{board.arch} .mpy files and tables for stock MicroPython, as 'vigil flash' copies them"
-        made["vigil-mpy.zip"] = _zipped(bundle.files(board)), use
+        use = f"for stock MicroPython ({board.arch}), as 'vigil flash' copies it"
+        made |= {f"stock/{name}": (data, use) for name, data in bundle.files(board).items()}
     return made
-
-
-def _zipped(files: bundle.Files) -> bytes:
-    packed = io.BytesIO()
-    with zipfile.ZipFile(packed, "w") as archive:
-        for name, data in files.items():
-            # A ZipInfo has a fixed date, so the same sources give the same file.
-            archive.writestr(zipfile.ZipInfo(name), data, zipfile.ZIP_DEFLATED)
-    return packed.getvalue()
 
 
 def _how_to_freeze(board: Board) -> str:
@@ -57,7 +46,7 @@ def main(argv: list[str] | None = None) -> int:
         for name, (data, use) in made.items():
             with output.whole_file(folder / name) as scratch:
                 scratch.write_bytes(data)
-            print(f"{folder / name} ({len(data) // KB} KB): {use}")
+            print(f"{folder / name} ({-(-len(data) // KB)} KB): {use}")
     except (VigilError, OSError) as error:
         print(f"vigil: {error}", file=sys.stderr)
         return 2

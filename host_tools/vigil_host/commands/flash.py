@@ -32,10 +32,11 @@ def run(args: argparse.Namespace) -> None:
         print(f"{link.port}: {board.name}, MicroPython {'.'.join(map(str, survey.version))}")
         if survey.is_frozen:
             print("Its firmware is frozen, and is updated with a new image. Only the tables are copied.")
-        outcome = deploy.install(link, board, tables if survey.is_frozen else bundle.files(board), print)
+        files = tables if survey.is_frozen else bundle.files(board)
+        copied = deploy.install(link, board, files, print)
     print(
-        f"Files: {outcome.copied} copied and verified, {outcome.unchanged} unchanged, "
-        f"{outcome.removed} removed. The wearer's data was kept, and the board is restarting."
+        f"Files: {len(copied)} copied and verified, {len(files) - len(copied)} already there. "
+        "The wearer's data was kept, and the board is restarting."
     )
 
 

@@ -45,7 +45,7 @@ def main() -> int:
     parser.add_argument("--file", action="append", type=Path, default=[], help="also put this file in /")
     args = parser.parse_args()
     try:
-        files = bundle.compiled_package(EMULATED) | {path.name: path.read_bytes() for path in args.file}
+        files = bundle.modules(EMULATED) | {path.name: path.read_bytes() for path in args.file}
         chip = Chip(flash_image.regions(EMULATED, rp2.bare_program(EMULATED), files))
         enter_raw_repl(chip)
         for script in args.scripts:

@@ -9,8 +9,8 @@ from contextlib import contextmanager
 
 from vigil_host.emulator.chip import Chip
 
-_SLICE_S = 0.002
-_IDLE_SLICE_S = 0.02
+_SLICE_S = 0.02
+_BUSY_SLICE_S = 0.002
 
 
 def listen(port: int = 0) -> socket.socket:
@@ -26,21 +26,24 @@ def serve(chip: Chip, listener: socket.socket, stop: threading.Event) -> None:
     client: socket.socket | None = None
     try:
         while not stop.is_set():
-            began, began_chip_s, began_awake_s = time.monotonic(), chip.time_s, chip.awake_s
-            chip.run(_SLICE_S, lambda: chip.received)
-            if not chip.received and chip.awake_s == began_awake_s:
-                chip.run(_IDLE_SLICE_S, lambda: chip.awake_s - began_awake_s > _SLICE_S or chip.received)
-            ahead_s = chip.time_s - began_chip_s - (time.monotonic() - began)
+            ahead_s = _run_a_slice(chip)
             if client:
-                client = _exchange(chip, client, max(ahead_s, 0))
+                client = _exchange(chip, client, ahead_s)
             else:
                 chip.received.clear()
-                if select.select([listener], [], [], max(ahead_s, 0))[0]:
+                if select.select([listener], [], [], ahead_s)[0]:
                     client = listener.accept()[0]
                     client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     finally:
         if client:
             client.close()
+
+
+def _run_a_slice(chip: Chip) -> float:
+    """Returns how far the chip got ahead of the wall clock."""
+    wall_s, chip_s, awake_s = time.monotonic(), chip.time_s, chip.awake_s
+    chip.run(_SLICE_S, lambda: chip.received or chip.awake_s - awake_s > _BUSY_SLICE_S)
+    return max(chip.time_s - chip_s - (time.monotonic() - wall_s), 0)
 
 
 def _exchange(chip: Chip, client: socket.socket, wait_s: float) -> socket.socket | None:

@@ -1,95 +1,56 @@
-"""Replaces the firmware on a board, so that old and new modules never run together. Data is left alone.
+"""Replaces the firmware on a board, and leaves the wearer's data alone.
 
-Beside a working firmware, new files wait in /update until all are verified, and the old one still runs
-if the copy is cut short. On a new board, or a full one, they go in place behind a main.py that complains.
+New files wait beside the old until all are verified, so the old firmware still runs if the copy is cut
+short. Where there is none, or no room for both, a main.py that complains stands in meanwhile.
 """
 
 import zlib
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
 from pathlib import PurePosixPath
 
 from vigil_host import boards, output
 from vigil_host.boards import KB, Board
-from vigil_host.bundle import Files
+from vigil_host.bundle import ARCHIVE, Files
 from vigil_host.errors import VigilError
 from vigil_host.usb.session import DEVICE_DIR, Session
 
-_STAGE = "update"
 _MAIN = "main.py"
-_FOREIGN_MAIN = "main.before-vigil.py"
-_MODULES = ("vigil", "board.py", "board.mpy")
-_TABLES = f"{boards.DATA_DIR}/tables"
-_SPARE_BLOCKS = 6  # for the copy that LittleFS makes of whatever it changes
-_FOLDER_BLOCKS = 2
+_START_UP = ("boot.py", _MAIN)
+_NEW = ".new"
+_KEPT = ".before-vigil"
+_SPARE_BLOCKS = 8  # for new folders, and for the copy that LittleFS makes of whatever it changes
+_LINK_BYTES = 8  # of each block, on average, that LittleFS uses to chain a file
 
 
-@dataclass(frozen=True)
-class Outcome:
-    copied: int
-    unchanged: int
-    removed: int
+def install(session: Session, board: Board, files: Files, say: Callable[[str], None]) -> list[str]:
+    """Returns the names of the files that had to be copied."""
+    drafts = {name + _NEW: data for name, data in files.items()}
+    present = session.sizes(*files, *drafts)
+    intact = _intact(session, present, files | drafts)
+    changed = [name for name in files if name not in intact]
+    to_copy = [name for name in changed if name + _NEW not in intact]
+    _remove(session, [path for path in drafts if path in present and path[: -len(_NEW)] in to_copy])
+    _remove(session, [name + _NEW for name in files if name + _NEW in present and name not in changed])
+    if not changed:
+        return []
 
-
-def install(session: Session, board: Board, files: Files, say: Callable[[str], None]) -> Outcome:
-    """Without a main.py among `files`, the firmware is frozen and needs no switching."""
-    if _main_is(session, "switch.py"):
-        _switch(session)
-    present = session.sizes(*_MODULES, _MAIN, _TABLES, _STAGE)
-    intact = _intact(session, present, files | {_staged(name): data for name, data in files.items()})
-    changed = {name: data for name, data in files.items() if name not in intact}
-    obsolete = [name for name in present if name.split("/")[0] in _MODULES and name not in files]
-    outcome = Outcome(len(changed), len(files) - len(changed), len(obsolete))
-    leftovers = [path for path in present if path.startswith(_STAGE + "/")]
-    has_modules = any(name.startswith("vigil/") for name in present)
-    is_unfinished = _main_is(session, "unfinished.py")
-
-    if not (changed or obsolete):
-        _remove(session, leftovers)
-        return outcome
-    if _MAIN in files and _MAIN in present and has_modules and not is_unfinished:
-        staged = _stage(changed | {_MAIN: files[_MAIN]}, obsolete)
-        _remove(session, [path for path in leftovers if path not in staged or path not in intact])
-        missing = {path: data for path, data in staged.items() if path not in intact}
-        if _shortfall_bytes(session, missing, present, []) <= 0:
-            _copy(session, missing)
-            _rename(session, _staged("switch"), _MAIN)
-            _switch(session)
-            return outcome
+    outgoing = {name: present[name] for name in changed if name in present and name not in _START_UP}
+    must_clear = _must_clear(session, [len(files[name]) for name in to_copy], outgoing.values())
+    if must_clear:
         say("There is no room for the old and new firmware together: if this is cut short, run it again.")
-        leftovers = [path for path in staged if path in intact]
-
-    outgoing = [name for name in (*changed, *obsolete, *leftovers) if name in present and name != _MAIN]
-    if (short_bytes := _shortfall_bytes(session, changed, present, outgoing)) > 0:
-        raise VigilError(f"{session.port}: needs {short_bytes // KB} KB more free space; nothing was changed")
-    if _MAIN in changed and _MAIN in present and not (has_modules or is_unfinished):
-        _rename(session, _MAIN, _FOREIGN_MAIN)
-        say(f"The board's own main.py is kept as {_FOREIGN_MAIN}.")
-    if _MAIN in files:
-        _replace_main(session, _stand_in(board))
-    _remove(session, outgoing)
-    _copy(session, {name: data for name, data in changed.items() if name != _MAIN})
-    if _MAIN in files:
-        _replace_main(session, files[_MAIN])
-    return outcome
-
-
-def _staged(name: str) -> str:
-    return f"{_STAGE}/{name.replace('/', '+')}"
-
-
-def _stage(files: Files, obsolete: list[str]) -> Files:
-    orders = {
-        "obsolete": "\n".join("/" + name for name in obsolete).encode(),
-        "switch": (DEVICE_DIR / "switch.py").read_bytes(),
-    }
-    return {_staged(name): data for name, data in (files | orders).items()}
-
-
-def _stand_in(board: Board) -> bytes:
-    pins = boards.pins(board)
-    call = f"\n\ncomplain({pins['buzzer']}, {pins['motor']})\n"
-    return (DEVICE_DIR / "unfinished.py").read_bytes() + call.encode()
+    if _MAIN in files and (must_clear or ARCHIVE not in present):
+        if ARCHIVE not in present:
+            _keep_foreign(session, [name for name in _START_UP if name in present and name in changed], say)
+        _stand_in(session, board)
+        if _MAIN not in changed:
+            changed.append(_MAIN)
+            to_copy.append(_MAIN)
+    if must_clear:
+        _remove(session, list(outgoing))
+    _copy(session, {name + _NEW: files[name] for name in to_copy})
+    in_order = sorted(changed, key=_MAIN.__eq__)
+    session.run(f"for p in {in_order!r}:feed();os.rename('/'+p+{_NEW!r},'/'+p)")
+    return changed
 
 
 def _intact(session: Session, present: dict[str, int], expected: Files) -> set[str]:
@@ -97,32 +58,35 @@ def _intact(session: Session, present: dict[str, int], expected: Files) -> set[s
     return {path for path, crc in session.checksums(alike).items() if crc == zlib.crc32(expected[path])}
 
 
-def _main_is(session: Session, script: str) -> bool:
-    title = (DEVICE_DIR / script).read_bytes().partition(b"\n")[0]
-    return (
-        bool(session.sizes(_MAIN)) and session.evaluate(f"open('/{_MAIN}','rb').read({len(title)})") == title
-    )
-
-
-def _switch(session: Session) -> None:
-    session.run(f"exec(open('/{_MAIN}').read(),{{'__name__':'switch'}})")
-
-
-def _folders(paths: Iterable[str]) -> set[str]:
-    return {str(parent) for path in paths for parent in PurePosixPath(path).parents if parent.name}
-
-
-def _shortfall_bytes(session: Session, incoming: Files, present: dict[str, int], outgoing: list[str]) -> int:
+def _must_clear(session: Session, incoming: Iterable[int], outgoing: Iterable[int]) -> bool:
+    """Whether the old files must go first. Refuses if even that would not make room."""
     block_bytes, free = session.evaluate("space()")
-    needed = sum(-(-len(data) // block_bytes) for data in incoming.values()) + _SPARE_BLOCKS
-    needed += _FOLDER_BLOCKS * len(_folders(incoming) - _folders(present))
-    # A small file lives inside its folder's block, so removing it may free nothing.
-    freed = sum(-(-present[name] // block_bytes) for name in outgoing if present[name] > block_bytes // 8)
-    return (needed - free - freed) * block_bytes
+    needed = sum(-(-size // (block_bytes - _LINK_BYTES)) for size in incoming) + _SPARE_BLOCKS
+    short = needed - free - sum(size // block_bytes for size in outgoing)
+    if short > 0:
+        raise VigilError(
+            f"{session.port}: its file system needs {short * block_bytes // KB} KB more free space; "
+            "nothing was changed"
+        )
+    return needed > free
+
+
+def _keep_foreign(session: Session, names: list[str], say: Callable[[str], None]) -> None:
+    for name in names:
+        if not session.evaluate(f"title('/{name}')").startswith(b'"""Vigil:'):
+            session.run(f"os.rename('/{name}','/{name}{_KEPT}')")
+            say(f"The board's own {name} is kept as {name}{_KEPT}.")
+
+
+def _stand_in(session: Session, board: Board) -> None:
+    pins = boards.pins(board)
+    call = f"\n\ncomplain({pins['buzzer']}, {pins['motor']})\n"
+    session.write("unfinished.py", (DEVICE_DIR / "unfinished.py").read_bytes() + call.encode())
+    session.run(f"os.rename('/unfinished.py','/{_MAIN}')")
 
 
 def _copy(session: Session, files: Files) -> None:
-    for folder in sorted(_folders(files)):
+    for folder in sorted({parent for path in files for parent in PurePosixPath(path).parents if parent.name}):
         session.run(f"feed()\ntry:os.stat('/{folder}')\nexcept OSError:os.mkdir('/{folder}')")
     done_bytes = 0
     with output.progress("Copying", sum(map(len, files.values()))) as show:
@@ -134,15 +98,6 @@ def _copy(session: Session, files: Files) -> None:
 
         for path, data in files.items():
             session.write(path, data, advance)
-
-
-def _replace_main(session: Session, data: bytes) -> None:
-    session.write(_MAIN + ".new", data)
-    _rename(session, _MAIN + ".new", _MAIN)
-
-
-def _rename(session: Session, old: str, new: str) -> None:
-    session.run(f"feed();os.rename({'/' + old!r},{'/' + new!r})")
 
 
 def _remove(session: Session, paths: list[str]) -> None:

@@ -38,6 +38,11 @@ def survey() -> tuple:
     )
 
 
+def title(path: str) -> bytes:
+    with open(path, "rb") as file:
+        return file.read(200).split(b"\n")[0]
+
+
 def space() -> tuple[int, int]:
     status = os.statvfs("/")
     return status[1], status[4]

@@ -1,4 +1,4 @@
-"""Stands in for main.py while an update too large to sit beside the old firmware is copied.
+"""Vigil: stands in for main.py while there is no whole firmware on the board.
 
 If the copy is cut short nothing is watching the wearer, and the receiver must not pretend otherwise.
 """
