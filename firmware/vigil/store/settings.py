@@ -68,6 +68,7 @@ SCHEMA: "dict[str, tuple[Any, ...]]" = {
     "target_conga_mg_dl": _UP_TO_150,
     "target_j_index": _UP_TO_150,
     "target_m_value": _UP_TO_150,
+    "target_pi_value": _UP_TO_150,
     "target_lbgi_x10": _UP_TO_100,
     "target_hbgi_x10": (int, 0, 0, 300),
     "target_adrr": _UP_TO_100,
