@@ -11,7 +11,7 @@ from heavy_days import START_S, rows
 from vigil.records import HBA1C, Event, Reading
 from vigil.store import crashlog
 from vigil.store.journal import Journal
-from vigil.store.settings import Settings
+from vigil.store.settings import SCHEMA, Settings
 from vigil.store.slots import Slots
 from vigil_host.errors import VigilError
 from vigil_host.stored import read_trace
@@ -80,3 +80,10 @@ def test_folders_that_cannot_be_read_are_refused(tmp_path):
     (tmp_path / "journal" / "r0.v2").touch()
     with pytest.raises(VigilError, match=r"r0\.v2 was written by a newer Vigil"):
         read_trace(tmp_path)
+
+
+def test_the_manual_gives_every_setting_with_its_default_and_range():
+    lines = (Path(__file__).parents[2] / "docs" / "storage.md").read_text("utf-8").splitlines()
+    for name, rule in SCHEMA.items():
+        (line,) = [line for line in lines if line.startswith(f"| `{name}` | {str(rule[1]).lower()} |")]
+        assert rule[0] is not int or f" {rule[2]} to {rule[3]} |" in line

@@ -18,7 +18,6 @@ class Flash:
         self.blocks = [_ERASED] * blocks if isinstance(blocks, int) else blocks
         self.program_bytes = program_bytes
         self.erases = [0] * len(self.blocks)
-        self.bytes_read = 0
         self.cuts = None
         self.writes_left = None  # a number makes the chip fail after so many
 
@@ -32,7 +31,6 @@ class Flash:
 
     def readblocks(self, block, buffer, offset):
         buffer[:] = memoryview(self.blocks[block])[offset : offset + len(buffer)]
-        self.bytes_read += len(buffer)
 
     def writeblocks(self, block, buffer, offset):
         if self.writes_left is not None:

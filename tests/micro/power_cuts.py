@@ -54,10 +54,11 @@ class Store:
         equal((self.journal.damaged, self.slots.damaged, self.settings.lost), (0, [], False))
 
 
-def judge_store(root, before, after):
+def judge_store(root, before, after, offered):
+    """`offered` is what the step was adding: on so small a flash it may prune some of that itself."""
     found = Store(root)
     equal((before.rows & after.rows) - found.rows, set())
-    equal(found.rows - before.rows - after.rows, set())
+    equal(found.rows - before.rows - offered, set())
     for now, old, new in zip(found.state, before.state, after.state):
         assert now in (old, new)
     # And life goes on.
@@ -81,6 +82,7 @@ class Script:
         self.time_s = START_S
         self.ledgers = [], []
         self.pruned = [0, 0]
+        self.offered = set()
         self.store = Store(root)
 
     def _reading(self):
@@ -96,6 +98,7 @@ class Script:
         return Event(self.time_s - dice.choice((0, 0, 90000)), kind, dice.between(0, 999999), 1, "x" * 36)
 
     def _add(self, made):
+        self.offered = set(rows(made))
         self.store.journal.add_many(made)
         for record in made:
             self.ledgers[isinstance(record, Event)].append(record)
@@ -136,6 +139,7 @@ class Script:
         )
         for number in range(count):
             action = actions.split()[number % 12]
+            self.offered = set()
             getattr(self, action)()
             self._audit()
             yield action
@@ -154,8 +158,17 @@ class Script:
                 self.pruned[is_event] += 1
 
 
-def run(seed, program_bytes, uncut_steps, cut_steps, judge=judge_store):
-    """(cuts, steps that pruned readings, steps that pruned events) for the part of the run that is cut."""
+def run(seed, program_bytes, uncut_steps, cut_steps, also=None):
+    """(cuts, steps that pruned readings, steps that pruned events) for the part of the run that is cut.
+
+    `also(root)` is a further check of what each cut leaves, such as starting the whole receiver.
+    """
+
+    def judge(cut_root, before, after):
+        judge_store(cut_root, before, after, script.offered)
+        if also:
+            also(cut_root)
+
     flash = Flash(24, program_bytes).format()
     with flash.mounted() as root:
         script = Script(root, seed)

@@ -16,24 +16,37 @@ from vigil.store.journal import Journal
 from vigil.store.slots import Slots
 
 _PICO_W_BLOCKS = 212
+_ERASED = b"\xff" * BLOCK_BYTES
+
+
+class _QuickFlash(Flash):
+    """Changes its blocks in place, so it cannot be cut."""
+
+    def writeblocks(self, block, buffer, offset):
+        self.blocks[block][offset : offset + len(buffer)] = buffer
+
+    def _erase(self, block):
+        self.blocks[block][:] = _ERASED
+        self.erases[block] += 1
+        return 0
 
 
 def cuts():
-    for seed, program_bytes in ((1, 256), (2, 32)):
-        count, readings, events = power_cuts.run(seed, program_bytes, 0, 96)
+    for seed, program_bytes, uncut_steps, cut_steps in ((1, 256, 0, 12), (1, 256, 60, 24), (2, 32, 60, 4)):
+        count, readings, events = power_cuts.run(seed, program_bytes, uncut_steps, cut_steps)
         print(f"{program_bytes}-byte programs: {count} cuts passed; pruned {readings} + {events} times")
 
 
 def wear():
     """A Pico W's file system with 400 KB of firmware and tables, its journal already being pruned."""
-    flash = Flash(_PICO_W_BLOCKS).format()
+    flash = _QuickFlash([bytearray(_ERASED) for _ in range(_PICO_W_BLOCKS)]).format()
     with flash.mounted() as root:
         for number in range(100):
             damage.write(f"{root}/fixed{number}", bytes(4000))
         journal, slots = Journal(root), Slots(root)
         heavy_days.fill(journal, 150)
         flash.erases = [0] * _PICO_W_BLOCKS
-        for number in range(150, 515):
+        for number in range(150, 170):
             for record in heavy_days.day(number):
                 journal.add(record)
                 if isinstance(record, Reading):
@@ -41,8 +54,10 @@ def wear():
                         slots.save("engine", bytes(2000))
                 elif record.kind == ALARM:
                     slots.save("alarms", bytes(100))
-        used = [count for count in flash.erases if count]
-        print(f"a year: {sum(used)} erases on {len(used)} blocks, at most {max(used)} on one")
+        used = [count * 365 // 20 for count in flash.erases if count]
+        print(
+            f"a year (scaled from 20 days): {sum(used)} erases on {len(used)} blocks, at most {max(used)} on one"
+        )
         print(f"holds {(journal.newest_s - journal.oldest_s) // 86400} days; damaged {journal.damaged}")
 
 

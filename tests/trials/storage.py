@@ -13,4 +13,5 @@ if __name__ == "__main__":
     for trial in sys.argv[1:] or ("size", "speed", "cuts", "wear"):
         print(f"{trial} ({interpreter})", flush=True)
         with tempfile.TemporaryDirectory() as scratch:
-            print(interpreter.run(MICRO / "storage_trial.py", trial, scratch, path=[MICRO], heap_kb=32768))
+            heap_kb = 12288 if trial == "cuts" else 2048  # a roomy heap makes MicroPython allocate slowly
+            print(interpreter.run(MICRO / "storage_trial.py", trial, scratch, path=[MICRO], heap_kb=heap_kb))
