@@ -55,9 +55,7 @@ def wear():
                 elif record.kind == ALARM:
                     slots.save("alarms", bytes(100))
         used = [count * 365 // 20 for count in flash.erases if count]
-        print(
-            f"a year (scaled from 20 days): {sum(used)} erases on {len(used)} blocks, at most {max(used)} on one"
-        )
+        print(f"scaled to a year: {sum(used)} erases on {len(used)} blocks, at most {max(used)} on one")
         print(f"holds {(journal.newest_s - journal.oldest_s) // 86400} days; damaged {journal.damaged}")
 
 
