@@ -208,8 +208,7 @@ class App:
                 await self._work_waits.wait()
 
     async def _verify(self) -> None:
-        """Find damage now, so that the wearer hears of it before the report that needs the data."""
-        for _ in self.receiver.journal.verify():
+        for _ in self.receiver.verify():
             await asyncio.sleep_ms(_VERIFY_PAUSE_MS)
 
     async def _show(self) -> None:

@@ -1,5 +1,7 @@
 """The part of the receiver that must never fail: the newest reading, its age, and the alarms."""
 
+import struct
+
 from vigil import faults, records
 from vigil.alarms import conditions, kinds
 from vigil.alarms.rules import Alarms
@@ -9,7 +11,7 @@ from vigil.store.settings import Settings
 from vigil.store.slots import Slots
 
 if TYPE_CHECKING:
-    from collections.abc import Callable
+    from collections.abc import Callable, Iterator
     from typing import Any
 
     from vigil.clock import Clock
@@ -21,6 +23,7 @@ _RECONNECT_S = const(120)  # after a boot, before the silence counts as a lost s
 _OFFSET_RESOLUTION_S = const(60)  # a sensor tells the time only to the minute
 _CLOCK_SAVE_S = const(6 * 3600)
 _ERRORS_KEPT = const(4)
+_DAMAGE_VERSION = const(1)
 _ENOSPC = const(28)
 
 
@@ -43,7 +46,7 @@ class Monitor:
         self.previous: Reading | None = None
         self._latest_is_new = False  # it arrived since the boot
         self._situation = conditions.Situation()
-        self._damage_seen = 0
+        self._damaged_slots = self._damaged_pages = 0  # that the wearer has been told of
         self.slots = Slots(root)
         self.settings: Settings = self._guard("damage", Settings, self.slots) or Settings()
         self.alarms = Alarms(self.settings)
@@ -96,8 +99,16 @@ class Monitor:
                 self.errors.append((name, error))
 
     def dismiss_fault(self, name: str) -> None:
-        self.faults.pop(name, None)
+        if self.faults.pop(name, None) and name == "damage":
+            self._store_damage()
         self.refresh()
+
+    def verify(self) -> "Iterator[None]":
+        """Find damage now, so that the wearer hears of it before the report that needs the data."""
+        yield from self.journal.verify()
+        if self.journal.damaged < self._damaged_pages:  # pruning took some of it
+            self._damaged_pages = self.journal.damaged
+            self._store_damage()
 
     def save(self, name: str, data: bytes) -> bool:
         return self._attempt_write(self._save_slot, name, data)
@@ -141,6 +152,9 @@ class Monitor:
         self._clock_was_certain = clock.is_certain
         self._stored_offset_s = clock.offset_s if clock.is_set else None
         self._booted_s = self._clock_saved_s = self._heard_s = clock.now_s()
+        saved = self._guard("storage", self.slots.load, "damage")
+        if saved and len(saved) == 5 and saved[0] == _DAMAGE_VERSION:
+            self._damaged_pages = struct.unpack("<BI", saved)[1]
         saved = self._guard("storage", self.slots.load, "alarms")
         if saved:
             self._guard("damage", self.alarms.restore, saved, clock.now_s())
@@ -207,10 +221,17 @@ class Monitor:
     def _collect_faults(self) -> None:
         while self.engine and self.engine.faults:
             self.report_fault(*self.engine.faults.pop())
-        damage = len(self.slots.damaged) + (self._guard("storage", getattr, self.journal, "damaged") or 0)
-        if damage > self._damage_seen:
-            self._damage_seen = damage
+        if len(self.slots.damaged) > self._damaged_slots:
+            self._damaged_slots = len(self.slots.damaged)
             self.report_fault("settings" if self.settings.lost else "damage")
+        pages = self._guard("storage", getattr, self.journal, "damaged") or 0
+        if pages > self._damaged_pages:
+            self._damaged_pages = pages
+            self.report_fault("damage")
+
+    def _store_damage(self) -> None:
+        """A damaged page stays until it is pruned: once dismissed, it is not news at the next boot."""
+        self.save("damage", struct.pack("<BI", _DAMAGE_VERSION, self._damaged_pages))
 
     def _follow_clock(self) -> None:
         """The link may have just learned how long the receiver was off, or that nobody knows."""

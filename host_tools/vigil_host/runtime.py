@@ -19,6 +19,7 @@ from vigil_host.paths import FIRMWARE_PACKAGE_DIR
 _PROBE = (
     "import sys; print(sys.implementation.name, '%d.%d.%d' % sys.implementation.version[:3], sys.maxsize)"
 )
+_FROM_PYPI = "import sys, micropython_unix; sys.exit(micropython_unix.main())"  # its -m loses the exit status
 _VIPER_PROBE = "@micropython.viper\ndef f(): pass"
 _EMITTER_DECORATOR = re.compile(r"^[ \t]*@micropython\.(viper|native)$", re.MULTILINE)
 
@@ -111,7 +112,7 @@ def find() -> MicroPython:
             raise VigilError(f"VIGIL_MICROPYTHON: {named}: no such program")
         return _interpreter(os.path.abspath(found))
     if importlib.util.find_spec("micropython_unix"):
-        return _interpreter(sys.executable, "-P", "-m", "micropython_unix")
+        return _interpreter(sys.executable, "-P", "-c", _FROM_PYPI)
     if found := shutil.which("micropython"):
         return _interpreter(found)
     raise VigilError("no MicroPython found: install its unix port, or name one in VIGIL_MICROPYTHON")
