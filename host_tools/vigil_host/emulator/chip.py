@@ -131,11 +131,14 @@ class Chip:
         """Not by the watchdog, it is a power cut."""
         self._mcu.pio = self._pio
         self._mcu.enter_reset(from_watchdog=by_watchdog)
-        self._mcu.watchdog.write_uint32(0, 0)  # rp2040py leaves it counting; the chip's reset stops it
+        self.stop_watchdog()  # as the chip's reset does; rp2040py leaves it counting
         if not by_watchdog:
             self._mcu.watchdog.reset()
         self.resets += 1
         self._start()
+
+    def stop_watchdog(self) -> None:
+        self._mcu.watchdog.write_uint32(0, 0)
 
     def watch(self, pin: int, on_change: Callable[[bool], None], is_pwm: bool = False) -> None:
         """PWM makes edges only on the pins that are watched as such."""

@@ -15,13 +15,14 @@ _BOOT_S = 30
 
 
 def enter_raw_repl(chip: Chip) -> None:
-    """Stop whatever is running, and leave an empty heap."""
+    """Stop whatever is running, the watchdog too, and leave an empty heap."""
     chip.run(_BOOT_S, lambda: chip.connected)
     chip.send(b"\r\x03")
-    chip.run(0.2)
+    chip.read_until(b">>> ", _BOOT_S)
     chip.send(b"\r\x01")
     chip.read_until(_RAW_PROMPT, _BOOT_S)
     soft_reset(chip)
+    chip.stop_watchdog()
 
 
 def soft_reset(chip: Chip) -> None:
