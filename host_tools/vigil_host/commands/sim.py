@@ -109,7 +109,7 @@ def run(args: argparse.Namespace) -> None:
     if not args.headless:
         from vigil_host.sim.web import server
 
-        server.serve(plan, args.port or 0, not args.no_browser)
+        server.serve(plan, args.port or 0, not args.no_browser, args)
         return
     from vigil_host.sim import headless
 
@@ -197,7 +197,7 @@ def _print_summary(summary: dict[str, Any], out: Path) -> None:
     rows = {
         "Readings": readings,
         "Left out": summary["readings_not_measured"]
-        and f"{summary['readings_not_measured']} readings: in a warm-up, after a sensor's end, or too frequent",
+        and f"{summary['readings_not_measured']} readings (warm-up, an ended sensor, or too frequent)",
         "Refused": summary["events_refused"] and f"{summary['events_refused']} events, by the receiver",
         "Alarms": ", ".join(f"{count} {kind}" for kind, count in alarms) or "none",
         "Faults": ", ".join(filter(None, [*summary["faults"], summary["link_problem"]])),

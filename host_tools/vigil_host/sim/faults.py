@@ -1,4 +1,4 @@
-"""What can be made to go wrong, and how it is written: `KIND[=VALUE]@WHEN[+FOR]`, as in `corrupt=0.2@1d6h+90m`."""
+"""What can be made to go wrong, written `KIND[=VALUE]@WHEN[+FOR]`, as in `corrupt=0.2@1d6h+90m`."""
 
 import re
 from collections.abc import Callable

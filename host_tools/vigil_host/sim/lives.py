@@ -35,6 +35,8 @@ class RecordedLife:
         self.length_s = float(trace.readings[-1].time_s - self._first_s)
         steps_s = [later.time_s - one.time_s for one, later in itertools.pairwise(trace.readings)]
         self.interval_min = min(max(round(statistics.median(steps_s or [300]) / 60), 1), 15)
+        shift_s = SET_UP_S - self._first_s
+        self.deeds = [Event(event.time_s + shift_s, event.kind, event.value) for event in trace.events]
         given = trace.given_times.items()
         self._zones = sorted((time_s, _zone(text)) for time_s, text in given)
 
@@ -82,6 +84,7 @@ class GeneratedLife:
         self.patient = Patient(seed)
         self.keeps_routine = True
         self.truth: list[tuple[float, float]] = []  # the time and the plasma glucose of each reading
+        self.deeds: list[Event] = []  # all that was eaten, injected and done, logged or not
         self._dice = random.Random(f"routine {seed}")
 
     def begin(self, wearer: Wearer) -> None:
@@ -96,18 +99,24 @@ class GeneratedLife:
     def eat(self, carbs_g: float, counted_g: float | None = None, is_sugar: bool = False) -> None:
         """`counted_g` is what goes into the diary: all of it by default, and nothing if 0."""
         (self.patient.eat_sugar if is_sugar else self.patient.eat)(carbs_g)
+        self._did(records.CARBS, 10 * carbs_g)
         if counted_g != 0:
             self._wearer.log(Event(0, records.CARBS, round(10 * (counted_g or carbs_g))))
 
     def inject(self, units: float, logged: bool = True) -> None:
         self.patient.inject(units)
+        self._did(records.BOLUS, 1000 * units)
         if logged:
             self._wearer.log(Event(0, records.BOLUS, round(1000 * units)))
 
     def exercise(self, minutes: float, logged: bool = True) -> None:
         self.patient.exercise(minutes)
+        self._did(records.ACTIVITY, minutes)
         if logged:
             self._wearer.log(Event(0, records.ACTIVITY, round(minutes)))
+
+    def _did(self, kind: int, value: float) -> None:
+        self.deeds.append(Event(int(self._wearer.sim.now_s), kind, round(value)))
 
     def _live(self) -> Activity:
         sim = self._wearer.sim

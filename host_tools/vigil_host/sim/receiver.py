@@ -49,7 +49,7 @@ class Device:
         self.panel = Panel()
         self.buzzer = Pulses(loop.time)
         self.motor = Pulses(loop.time)
-        self.battery_pct = 100.0
+        self._battery_pct = 100.0
         self.boots: list[Boot] = []
         self.main_ended = False
         self.round_trips = 0
@@ -64,7 +64,6 @@ class Device:
             "time": self._rtc.time,
             "gmtime": self._rtc.gmtime,
             "motor": self._drive_motor,
-            "adc": lambda pin: battery_adc_u16(self.battery_pct),
         }
         self._console = folder / "console.txt"
         self._console.touch()
@@ -87,6 +86,15 @@ class Device:
     @property
     def is_running(self) -> bool:
         return self._process is not None
+
+    @property
+    def battery_pct(self) -> float:
+        return self._battery_pct
+
+    @battery_pct.setter
+    def battery_pct(self, charge_pct: float) -> None:
+        self._battery_pct = charge_pct
+        self.emit("analogue", "battery", battery_adc_u16(charge_pct))
 
     def power_on(self) -> None:
         if not self.is_on:
@@ -178,6 +186,7 @@ class Device:
             "longest_watchdog_ms": self._chip.longest_watchdog_ms,
             "allowance_bytes": 1024 * self._allowance_kb,
             "pressed": sorted(self._pressed),
+            "analogue": {"battery": battery_adc_u16(self._battery_pct)},
             "exposed": self.exposed,
             "broken": list(self.broken.items()),
         }

@@ -74,14 +74,15 @@ class Wearer:
         self.packet_faults[fate] = chance
         setattr(self.sim.sensor, fate, chance)
 
-    def change_sensor(self, **model: Any) -> None:
+    def change_sensor(self, pairs: bool = True, **model: Any) -> None:
         """By default the new one was put on an hour ago, so that no reading is lost to its warm-up."""
         sensor = self.sim.new_sensor(**model)
         for fate, chance in self.packet_faults.items():
             setattr(sensor, fate, chance)
         self.worn.append(sensor)
-        self._unpaired.append(sensor)
-        self._unpaired_since_s = self.sim.now_s
+        if pairs:
+            self._unpaired.append(sensor)
+            self._unpaired_since_s = self.sim.now_s
         self.scene.tell(f"new sensor {sensor.name}")
         self.scene.look()
 

@@ -13,6 +13,7 @@ _STREAM_POLL = const(3)
 _POLLIN = const(1)
 
 _pressed: list = wire.config["pressed"]
+_analogue: dict = wire.config["analogue"]
 _irqs: dict = {}
 
 
@@ -111,8 +112,8 @@ class ADC:
     def __init__(self, pin: Pin) -> None:
         self._name = pin.name
 
-    def read_u16(self) -> object:
-        return wire.call("adc", self._name)
+    def read_u16(self) -> int:
+        return _analogue[self._name]
 
 
 class RTC:
@@ -162,4 +163,5 @@ class _Serial(io.IOBase):
 
 usb_serial = _Serial()
 wire.handlers["button"] = _on_button
+wire.handlers["analogue"] = _analogue.__setitem__
 wire.handlers["serial"] = usb_serial.receive
