@@ -42,7 +42,7 @@ def chip(root):
     from vigil_host.toolchain import rp2
 
     now_s = fill(root, 3)
-    files = bundle.compiled_package(EMULATED)
+    files = bundle.modules(EMULATED)
     files |= {
         f"data/{path.relative_to(root)}": path.read_bytes()
         for path in Path(root).rglob("*")

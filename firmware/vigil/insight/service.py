@@ -28,6 +28,14 @@ _MOST_FOUND = const(6)
 _ON_DEMAND = ("scales", "series", "summary", "variability", "patterns", "response", "diary", "goals")
 
 
+def _load(*names: str) -> "Work[None]":
+    """Reading a module from flash takes tens of milliseconds, so pause after each."""
+    for name in ("scales", "series") + names:
+        if "vigil.insight." + name not in sys.modules:
+            __import__("vigil.insight." + name)
+            yield
+
+
 class Insights:
     def __init__(self, journal: "Any", slots: "Any", settings: "Any", clock: "Any") -> None:
         self._journal = journal
@@ -66,21 +74,24 @@ class Insights:
 
     def summary(self, days: int, periods_back: int = 0) -> "Work[Figures]":
         """See `summary.summarize`. `days` 0 is today; `periods_back` 1 is as many days before those."""
+        yield from _load("patterns", "summary")
         from vigil.insight.summary import summarize
 
-        return self._over(summarize, days, periods_back)
+        return (yield from self._over(summarize, days, periods_back))
 
     def variability(self, days: int, periods_back: int = 0) -> "Work[Figures]":
         """See `variability.vary`."""
+        yield from _load("variability")
         from vigil.insight.variability import vary
 
-        return self._over(vary, days, periods_back)
+        return (yield from self._over(vary, days, periods_back))
 
     def profile(self, days: int) -> "Work[array[int]]":
         """Five percentiles for each hour of the day: see `patterns.profile`."""
+        yield from _load("patterns")
         from vigil.insight.patterns import profile
 
-        return self._over(profile, days, 0)
+        return (yield from self._over(profile, days, 0))
 
     def curve(self, hours: int) -> "Work[array[int]]":
         """The last hours, a value every five minutes, the last of them now; 0 in gaps."""
@@ -181,6 +192,7 @@ class Insights:
         return Event(start_s, NOTE, (end_s - start_s) // 60, tag, name)
 
     def _read_days(self, start_s: int, end_s: int, *callbacks: "Any") -> "Work[None]":
+        yield from _load("response", "diary")
         from vigil.insight.diary import read_days
 
         history = yield from self._history(start_s - 9 * _DAY_S)
