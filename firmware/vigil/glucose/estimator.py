@@ -9,7 +9,7 @@ from vigil.glucose.fixed import clamp, mul, sqrt
 from vigil.glucose.gaussian import copy, project
 from vigil.glucose.imm import Imm
 from vigil.glucose.model import Body
-from vigil.glucose.transition import FORECAST_STEPS, MAX_STEP_S, TO_TISSUE_Q16, roll_out
+from vigil.glucose.transition import FORECAST_STEPS, MAX_STEP_S, PLASMA_SHARE_Q16, roll_out
 from vigil.records import (
     ABOVE_RANGE,
     BASAL,
@@ -41,7 +41,6 @@ _SAVED = (
 _ONE_Q16 = const(1 << 16)
 _SENSED = const(0)
 _PLASMA = const(1)
-_TISSUE = const(2)
 _INFLUX = const(3)
 _MEAL = const(4)
 _PLASMA_VARIANCE = const(11)
@@ -51,20 +50,20 @@ _FORGOTTEN_S = const(12 * 3600)  # after this long nothing is left of a meal or 
 _USUAL_STEP_S = const(300)
 _SETTLE_S = const(9 * 60)
 
-_SENSOR_FLOOR_Q14 = const(36864)  # (1.5 mg/dL)²
-_SENSOR_SHARE_Q16 = const(655)  # 1% of the reading
+_SENSOR_FLOOR_Q14 = const(27689)  # (1.3 mg/dL)²
+_SENSOR_SHARE_Q16 = const(328)  # 0.5% of the reading
 _METER_FLOOR_Q14 = const(25 << 14)
 _METER_SHARE_Q16 = const(3277)
 # The sensor's slow error. No filter can see it, but it is part of how sure the estimate is.
-_BIAS_FLOOR_Q14 = const(64 << 14)
-_BIAS_SHARE_Q16 = const(3277)
+_BIAS_FLOOR_Q14 = const(81 << 14)
+_BIAS_SHARE_Q16 = const(3932)
 
 _SENSOR_WRONG_Q16 = const(66)  # after a right reading; after a wrong one, a half more
 _METER_WRONG_Q16 = const(1311)
-_RESTART_DOUBT_S = const(14 * 60)
+_RESTART_DOUBT_S = const(11 * 60)
 _FAILED_DOUBT_S = const(19 * 60)
 _MAX_DOUBT_S = const(30 * 60)
-_IMPOSSIBLE_INFLUX = const(30 * 4 << 14)
+_IMPOSSIBLE_INFLUX = const(25 * 4 << 14)
 _MAX_RATE_Q16 = const(20 << 16)
 
 
@@ -89,13 +88,14 @@ class Estimator:
         self.trust_q16 = _ONE_Q16
         self._doubt_s = self._calm_s = 0
         self.ready = self.suspect = self.failed = self.trend_settled = False
-        self._rate_weights = array("i", (0, 0, TO_TISSUE_Q16 >> 2, 1 << 12, 0))
+        self._rate_weights = array("i", (0, 0, 0, PLASMA_SHARE_Q16 + 8 >> 4, 0))
         self._drive = array("i", self.body.drive)
         self._work = array("i", self.body.words)
 
     def configure(self, weight_kg: int, basal_mu_h: int) -> None:
         self.body.configure(weight_kg, basal_mu_h)
 
+    @micropython.native
     def add_reading(self, time_s: int, mg_dl_x10: int, quality_pct: int = -1, flags: int = 0) -> None:
         """The filter step. A reading that has no value, or is not the newest, changes nothing."""
         if time_s <= self.time_s or flags & NO_VALUE:
@@ -117,6 +117,7 @@ class Estimator:
         self.time_s = time_s
         self._publish()
 
+    @micropython.native
     def _measure(self, glucose: int, span_s: int, quality_pct: int, flags: int, following: bool) -> None:
         # Errors of readings a minute apart are not independent: five count as one.
         noise = _variance(glucose, _SENSOR_FLOOR_Q14, _SENSOR_SHARE_Q16) * _USUAL_STEP_S // max(span_s, 60)
@@ -177,12 +178,13 @@ class Estimator:
 
     @micropython.native
     def _publish(self) -> None:
+        """The rate leaves out the quick exchange with the tissue, which would point back after a jolt."""
         drive, state = self.body.drive, self.imm.combined
         weights, rate = self._rate_weights, self._work
-        weights[_PLASMA] = -weights[_TISSUE] - (drive[0] + 2 >> 2)
-        weights[_MEAL] = drive[2] + 128 >> 8
+        weights[_PLASMA] = -(drive[0] * PLASMA_SHARE_Q16 + 0x20000 >> 18)
+        weights[_MEAL] = (drive[2] >> 6) * PLASMA_SHARE_Q16 + 0x20000 >> 18
         project(state, weights, rate)
-        self.rate_q16 = clamp((rate[0] << 2) + drive[1], -_MAX_RATE_Q16, _MAX_RATE_Q16)
+        self.rate_q16 = clamp((rate[0] << 2) + mul(drive[1], PLASMA_SHARE_Q16), -_MAX_RATE_Q16, _MAX_RATE_Q16)
         self.rate_var_q16 = clamp(rate[6], 1, 400 << 14) << 2
         self.glucose_q8 = clamp(state[_PLASMA] + 32 >> 6, 10 << 8, 700 << 8)
         bias = _variance(state[_PLASMA], _BIAS_FLOOR_Q14, _BIAS_SHARE_Q16)

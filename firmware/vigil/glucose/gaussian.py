@@ -1,7 +1,9 @@
 """Kalman filter kernels for a five-state Gaussian: 30 words in Q14, the mean and then the covariance.
 
-Covariances are computed below the diagonal and mirrored, so they stay exactly symmetric, and every
-stored word saturates at 10,000. The chip has no 64-bit product: a word is multiplied in two pieces,
+Covariances are computed below the diagonal and mirrored, so they stay exactly symmetric. One
+that outgrows 10,000 is scaled back as a whole, so it stays positive.
+
+The chip has no 64-bit product: a word is multiplied in two pieces,
 above and below its binary point, by a Q14 coefficient smaller than 8.
 """
 
@@ -35,10 +37,29 @@ def copy(target: ptr32, source: ptr32, words: int) -> object:
 
 
 @micropython.viper
-def blend(target: ptr32, other: ptr32, weight: int) -> object:
+def _scale_back(state: ptr32) -> object:
+    pad = int(PAD)
+    largest = _LIMIT
+    for place in range(COVARIANCE, _WORDS):
+        value = state[place] << pad >> pad
+        if value > largest:
+            largest = value
+        elif -value > largest:
+            largest = -value
+    factor = _LIMIT // (largest + _LOW >> 14)
+    for place in range(COVARIANCE, _WORDS):
+        value = state[place] << pad >> pad
+        state[place] = (value >> 14) * factor + ((value & _LOW) * factor >> 14)
+    return None
+
+
+@micropython.viper
+def blend(gaussian: object, other: ptr32, weight: int) -> object:
     """Give `target` the moments of a mixture in which `other` has this Q14 weight."""
     pad = int(PAD)
+    target = ptr32(gaussian)
     spread = ptr32(_scratch)
+    too_large = False
     row = 0
     while row < 5:
         value = target[row] << pad >> pad
@@ -59,16 +80,16 @@ def blend(target: ptr32, other: ptr32, weight: int) -> object:
             value = target[place] << pad >> pad
             gap = (other[place] << pad >> pad) - value + rest * (spread[column] << pad >> pad)
             value += (gap >> 14) * weight + ((gap & _LOW) * weight + _HALF >> 14)
-            if value > _LIMIT:
-                value = _LIMIT
-            elif value < -_LIMIT:
-                value = -_LIMIT
+            if value > _LIMIT or value < -_LIMIT:
+                too_large = True
             target[place] = value
             target[mirror] = value
             place += 1
             mirror += 5
             column += 1
         row += 1
+    if too_large:
+        _scale_back(gaussian)
     return None
 
 
@@ -90,6 +111,7 @@ def _multiply(matrix: ptr32, source: ptr32, target: ptr32, start: int) -> object
         low2 = source[start + 2] << pad >> pad
         low3 = source[start + 3] << pad >> pad
         low4 = source[start + 4] << pad >> pad
+        target[place + 3 * stride] = low3
         target[place + 4 * stride] = low4
         high0 = low0 >> 14
         high1 = low1 >> 14
@@ -112,7 +134,6 @@ def _multiply(matrix: ptr32, source: ptr32, target: ptr32, start: int) -> object
         low = matrix[11] * low1 + matrix[12] * low2 + matrix[13] * low3 + matrix[14] * low4
         high = matrix[11] * high1 + matrix[12] * high2 + matrix[13] * high3 + matrix[14] * high4
         target[place] = high + (low + _HALF >> 14)
-        target[place + stride] = matrix[18] * high3 + (matrix[18] * low3 + _HALF >> 14)
         start += 5
     return None
 
@@ -129,6 +150,7 @@ def propagate(gaussian: object, noise: ptr32, matrix: object, noise_q12: int) ->
     product = ptr32(_scratch)
     _multiply(matrix, gaussian, _scratch, 0)
     _multiply(matrix, _scratch, gaussian, COVARIANCE)
+    too_large = False
     for row in range(5):
         state[row] = (product[row] << pad >> pad) + (noise[row] << pad >> pad)
         place = COVARIANCE + 5 * row
@@ -137,14 +159,14 @@ def propagate(gaussian: object, noise: ptr32, matrix: object, noise_q12: int) ->
             value = noise[place]
             value = (value >> 12) * noise_q12 + ((value & 0xFFF) * noise_q12 + 0x800 >> 12)
             value += state[place] << pad >> pad
-            if value > _LIMIT:
-                value = _LIMIT
-            elif value < -_LIMIT:
-                value = -_LIMIT
+            if value > _LIMIT or value < -_LIMIT:
+                too_large = True
             state[place] = value
             state[mirror] = value
             place += 1
             mirror += 5
+    if too_large:
+        _scale_back(gaussian)
     return None
 
 
@@ -173,12 +195,19 @@ def project(state: ptr32, weights: ptr32, out: ptr32) -> object:
 
 
 @micropython.viper
-def correct(state: ptr32, measured: int, variance: int, residual: int, shrink: int) -> object:
+def correct(gaussian: object, measured: int, variance: int, residual: int, shrink: int) -> object:
     """x += K residual and P -= shrink K S K', where S is `variance` and -7 <= shrink <= 1."""
     pad = int(PAD)
+    state = ptr32(gaussian)
     shrunk = ptr32(_scratch)
+    too_large = False
     for row in range(5):
-        shrunk[row] = state[COVARIANCE + 5 * measured + row]
+        value = state[COVARIANCE + 5 * measured + row] << pad >> pad
+        shrunk[row] = value
+        if value < 0:
+            value = -value
+        if (value >> 14) * shrink < -_LIMIT:
+            shrink = -(_LIMIT // (value >> 14))
     shift = 0
     while variance >> shift > 0xFFFF:
         shift += 1
@@ -193,10 +222,6 @@ def correct(state: ptr32, measured: int, variance: int, residual: int, shrink: i
         else:
             gain = (gain << 14) + (((value >> shift) - gain * variance << 14) + (variance >> 1)) // variance
         value = (value >> 14) * shrink + ((value & _LOW) * shrink + _HALF >> 14)
-        if value > _LIMIT:
-            value = _LIMIT
-        elif value < -_LIMIT:
-            value = -_LIMIT
         shrunk[row] = value
         value = state[row] << pad >> pad
         state[row] = value + (residual >> 14) * gain + ((residual & _LOW) * gain + _HALF >> 14)
@@ -205,12 +230,12 @@ def correct(state: ptr32, measured: int, variance: int, residual: int, shrink: i
             value = shrunk[column] << pad >> pad
             value = (value >> 14) * gain + ((value & _LOW) * gain + _HALF >> 14)
             value = (state[place + column] << pad >> pad) - value
-            if value > _LIMIT:
-                value = _LIMIT
-            elif value < -_LIMIT:
-                value = -_LIMIT
+            if value > _LIMIT or value < -_LIMIT:
+                too_large = True
             state[place + column] = value
             state[COVARIANCE + 5 * column + row] = value
         if value < _MIN_VARIANCE:
             state[place + row] = _MIN_VARIANCE
+    if too_large:
+        _scale_back(gaussian)
     return None

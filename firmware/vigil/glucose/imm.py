@@ -1,6 +1,6 @@
 """The interacting multiple model filter: one Kalman filter for each mode, and the odds between them.
 
-The modes differ only in how fast the unexplained influx may change: steady, drifting and surging.
+The modes differ only in how much noise drives them: steady, drifting and surging.
 """
 
 from array import array
@@ -12,11 +12,11 @@ from vigil.glucose.gaussian import blend, copy, correct, propagate
 from vigil.glucose.transition import FROM_TISSUE_Q16, TO_SENSOR_Q16, TO_TISSUE_Q16, discretise, new_matrix
 
 MODES = const(3)
-# The noise that drives the influx, in (mg/dL/min)² a minute: the squares of 0.1, 0.55 and 1.7.
-MODE_NOISE_Q12 = (41, 1239, 11837)
+# The noise that drives the influx, in (mg/dL/min)² a minute: the squares of 0.07, 0.45 and 1.35.
+MODE_NOISE_Q12 = (20, 829, 7465)
 # About every _DWELL_S the mode is drawn afresh, with these probabilities.
-MODE_SHARE_Q16 = (13107, 39322, 13107)
-_DWELL_S = const(1920)
+MODE_SHARE_Q16 = (22938, 29491, 13107)
+_DWELL_S = const(24 * 60)
 MEAL_SHARE_Q16 = const(52429)  # 0.8
 _MEAL_VARIANCE = const(6039798)  # (0.3 * 64)²
 
@@ -31,6 +31,13 @@ _MAX_MEAL = const(128 << 14)
 _MAX_SURPRISE_Q8 = const(64 << 8)
 _ANYWHERE = const(4)  # shifts a Q16 probability to a Q29 density over 512 mg/dL
 _GAUSSIAN_PEAK_Q14 = const(6536)  # 1 / sqrt(2 pi)
+# How far each state would be from level, in Q7, had glucose been rising by 1.5 mg/dL/min for a while.
+_RISING = (
+    0,
+    (192 << 16) // TO_SENSOR_Q16,
+    (192 << 16) // TO_SENSOR_Q16 - (192 << 16) // FROM_TISSUE_Q16,
+    4 * 192 + 4 * 192 * TO_TISSUE_Q16 // FROM_TISSUE_Q16,
+)
 
 
 @micropython.viper
@@ -93,21 +100,15 @@ class Imm:
         self._noise = gaussian.new()
 
     def restart(self, glucose: int, variance: int, drive: "array[int]") -> None:
-        """Begin level at a reading, unsure of the rate by 1.5 mg/dL/min."""
+        """Begin level at a reading, unsure of the rate."""
         state = self.combined
         balance_q14 = mul(glucose, drive[0]) - (drive[1] + mul(drive[2], MEAL_SHARE_Q16) >> 2)
-        # How each state would differ, in Q7, had glucose been rising at that rate for a while.
-        rising = (
-            0,
-            (192 << 16) // TO_SENSOR_Q16,
-            (192 << 16) // TO_SENSOR_Q16 - (192 << 16) // FROM_TISSUE_Q16,
-            768 + 768 * TO_TISSUE_Q16 // FROM_TISSUE_Q16,
-        )
         for row in range(4):
             state[row] = glucose
             for column in range(4):
                 shared = variance if row < _INFLUX and column < _INFLUX else 0
-                state[_COVARIANCE + 5 * row + column] = shared + rising[row] * rising[column]
+                state[_COVARIANCE + 5 * row + column] = shared + _RISING[row] * _RISING[column]
+            state[_COVARIANCE + 6 * row] += 1 << 14
         state[_INFLUX] = 4 * balance_q14
         _forget_meal(state)
         _confine(state)

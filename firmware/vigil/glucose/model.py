@@ -10,7 +10,7 @@ from vigil.glucose.fixed import PAD, clamp, decay, mul
 
 # Rates are per minute.
 INSULIN_PEAK_MIN = const(55)
-GUT_PEAK_MIN = const(40)
+GUT_PEAK_MIN = const(45)
 UPTAKE_LAG_Q16 = const(3932)  # 0.06
 LIVER_LAG_Q16 = const(1966)  # 0.03
 UPTAKE_Q16 = const(524)  # 0.008 of plasma glucose, on the usual basal

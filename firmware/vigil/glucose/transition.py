@@ -17,10 +17,15 @@ INFLUX = const(3)  # what the model does not explain, in mg/dL per 4 minutes
 MEAL = const(4)  # the share of the logged meal that really appears, in 64ths
 
 # Rates are per minute.
-TO_SENSOR_Q16 = const(9830)  # 0.15
+TO_SENSOR_Q16 = const(10486)  # 0.16
 TO_TISSUE_Q16 = const(6554)  # 0.1
 FROM_TISSUE_Q16 = const(4325)  # 0.066
-INFLUX_FADE_Q16 = const(3641)  # 1/18
+INFLUX_FADE_Q16 = const(4096)  # 1/16, in a forecast; between readings the influx holds
+# Of glucose added to the plasma, this much is still there once the tissue has caught up.
+PLASMA_SHARE_Q16 = const((FROM_TISSUE_Q16 << 16) // (FROM_TISSUE_Q16 + TO_TISSUE_Q16))
+# Random jolts to plasma glucose, and to the sensor's own, as multiples of the noise on the influx.
+_JOLT_RATIO = const(56)
+_WANDER_RATIO = const(6)
 
 MAX_STEP_S = const(390)
 FORECAST_STEPS = const(24)
@@ -30,21 +35,20 @@ _ONE = const(1 << 14)
 _HALF = const(1 << 13)
 _MAX_GLUCOSE_Q6 = const(1000 << 6)
 
-# The matrix has no fifth row, since MEAL stays as it is. After the other four come two responses:
-# to a steady influx, and to one that fades.
-_STEADY = const(20)
-_FADING = const(24)
-_WORDS = const(28)
+# The matrix has three rows, since INFLUX and MEAL stay as they are. After them come the responses of
+# the first four states to a unit of influx and to a jolt.
+_FLOW = const(15)
+_JOLT = const(19)
+_WORDS = const(23)
 # Radau's three points and weights: exact to the fourth power, and the last point is the whole step.
 _QUADRATURE_Q14 = array("i", (2540, 6167, 10567, 8397, 16384, 1820))
 _RECIPROCALS_Q14 = array("i", (0, 16384, 8192, 5461, 4096, 3277, 2731, 2341))
 
 
 @micropython.viper
-def _respond(matrix: ptr32, place: int, minutes_q12: int, uptake_q16: int) -> object:
-    """What a unit of influx has done to the first four states after some time, by Horner's rule."""
+def _respond(matrix: ptr32, minutes_q12: int, uptake_q16: int, fade_q16: int) -> object:
+    """Both responses after some time, by Horner's rule. With no fading, the second is the first's slope."""
     reciprocals = ptr32(_RECIPROCALS_Q14)
-    fade_q16 = INFLUX_FADE_Q16 * int(place == _FADING)
     sensed = plasma = tissue = 0
     influx = _ONE
     term = 7
@@ -57,33 +61,31 @@ def _respond(matrix: ptr32, place: int, minutes_q12: int, uptake_q16: int) -> ob
         plasma = (slope + influx) * span + _HALF >> 14
         influx = _ONE - ((fade_q16 * influx + _HALF >> 14) * span + _HALF >> 14)
         term -= 1
-    matrix[place] = sensed
-    matrix[place + 1] = plasma
-    matrix[place + 2] = tissue
-    matrix[place + 3] = influx
+    matrix[_FLOW] = sensed
+    matrix[_FLOW + 1] = plasma
+    matrix[_FLOW + 2] = tissue
+    matrix[_FLOW + 3] = influx
+    matrix[_JOLT] = TO_SENSOR_Q16 * (plasma - sensed) + _HALF >> 14
+    matrix[_JOLT + 1] = _ONE - (TO_TISSUE_Q16 * (plasma - tissue) + uptake_q16 * plasma + _HALF >> 14)
+    matrix[_JOLT + 2] = FROM_TISSUE_Q16 * (plasma - tissue) + _HALF >> 14
     return None
 
 
 @micropython.viper
-def _exchange(step: object, minutes_q12: int, uptake_q16: int) -> object:
-    """Fill in how the three glucose levels move each other. It all follows from the steady response."""
-    _respond(step, _STEADY, minutes_q12, uptake_q16)
-    matrix = ptr32(step)
-    sensed = matrix[_STEADY]
-    plasma = matrix[_STEADY + 1]
-    tissue = matrix[_STEADY + 2]
+def _fill(matrix: ptr32, minutes_q12: int, uptake_q16: int) -> object:
+    """The first four columns all follow from the responses over the whole step."""
     matrix[0] = int(decay(2 * _ONE, TO_SENSOR_Q16 * minutes_q12 >> 12)) + 1 >> 1
-    matrix[1] = TO_SENSOR_Q16 * (plasma - sensed) + _HALF >> 14
-    matrix[7] = TO_TISSUE_Q16 * (plasma - tissue) + _HALF >> 14
-    matrix[11] = FROM_TISSUE_Q16 * (plasma - tissue) + _HALF >> 14
-    # Each row sums to one less the uptake, exactly, so rounding cannot move a steady level.
-    rest = _ONE - (uptake_q16 * sensed + _HALF >> 14) - matrix[0] - matrix[1]
-    if rest < 0:
-        matrix[0] += rest
-        rest = 0
-    matrix[2] = rest
-    matrix[6] = _ONE - (uptake_q16 * plasma + _HALF >> 14) - matrix[7]
-    matrix[12] = _ONE - (uptake_q16 * tissue + _HALF >> 14) - matrix[11]
+    rest = _ONE - matrix[0]
+    for row in range(3):
+        matrix[5 * row + PLASMA] = matrix[_JOLT + row]
+        matrix[5 * row + INFLUX] = matrix[_FLOW + row]
+        # The levels' entries sum to one less the uptake, exactly: rounding cannot move a steady level.
+        rest -= (uptake_q16 * matrix[_FLOW + row] + _HALF >> 14) + matrix[_JOLT + row]
+        if rest < 0:
+            matrix[6 * row] += rest
+            rest = 0
+        matrix[5 * row + TISSUE] = rest
+        rest = _ONE
     return None
 
 
@@ -96,28 +98,32 @@ def discretise(step: object, noise: ptr32, drive: ptr32, step_s: int) -> object:
     """The model over a step of up to MAX_STEP_S.
 
     `noise` is a Gaussian: its mean is what the known inputs add, and its covariance, in the lower
-    triangle, is what white noise of 1 (mg/dL/min)² a minute on the influx adds.
+    triangle, is what white noise adds: 1 (mg/dL/min)² a minute on the influx, and the jolts.
     """
     pad = int(PAD)
     matrix = ptr32(step)
     minutes_q12 = step_s * 69905 + 512 >> 10
-    _exchange(step, minutes_q12, drive[0])
     quadrature = ptr32(_QUADRATURE_Q14)
     for point in range(3):
-        _respond(step, _FADING, minutes_q12 * quadrature[2 * point] + _HALF >> 14, drive[0])
+        _respond(step, minutes_q12 * quadrature[2 * point] + _HALF >> 14, drive[0], 0)
         weight_q12 = minutes_q12 * quadrature[2 * point + 1] + _HALF >> 14
         for row in range(4):
-            weighted = matrix[_FADING + row] * weight_q12 + 2048 >> 12
+            flow = matrix[_FLOW + row] * weight_q12 + 2048 >> 12
+            jolt = matrix[_JOLT + row] * weight_q12 + 2048 >> 12
+            place = 5 + 5 * row
             for column in range(row + 1):
-                place = 5 + 5 * row + column
-                total = weighted * matrix[_FADING + column] + 512 >> 10
+                total = (flow * matrix[_FLOW + column] >> 4) + (
+                    jolt * matrix[_JOLT + column] >> 8
+                ) * _JOLT_RATIO
+                total = total + 32 >> 6
                 if point:
                     total += noise[place]
                 noise[place] = total
-    for row in range(4):
-        matrix[5 * row + INFLUX] = matrix[_FADING + row]
+                place += 1
+    _fill(step, minutes_q12, drive[0])
+    noise[5] += (_ONE - (matrix[0] * matrix[0] >> 14)) * ((_WANDER_RATIO << 23) // TO_SENSOR_Q16) >> 8
     for row in range(3):
-        steady = matrix[_STEADY + row]
+        steady = matrix[_FLOW + row]
         matrix[5 * row + MEAL] = steady * (drive[2] >> 4) + 0x8000 >> 16
         noise[row] = steady * (drive[1] << pad >> pad >> 4) + 512 >> 10
     return None
@@ -133,8 +139,9 @@ def roll_out(step: object, state: ptr32, body: object, effect: object, out: ptr3
     matrix = ptr32(step)
     drive = ptr32(effect)
     uptake_q16 = drive[0]
-    _exchange(step, 5 << 12, uptake_q16)
-    _respond(step, _FADING, 5 << 12, uptake_q16)
+    _respond(step, 5 << 12, uptake_q16, 0)
+    _fill(step, 5 << 12, uptake_q16)
+    _respond(step, 5 << 12, uptake_q16, INFLUX_FADE_Q16)
     set_step(body, _FORECAST_STEP_S)
     sensed = state[SENSED] >> 8
     plasma = state[PLASMA] >> 8
@@ -146,12 +153,12 @@ def roll_out(step: object, state: ptr32, body: object, effect: object, out: ptr3
         steady = (drive[1] << pad >> pad) + (drive[2] * meal_q8 >> 8)
         steady = steady - ((drive[0] - uptake_q16) * plasma >> 6) + 128 >> 8
         sensed = matrix[0] * sensed + matrix[1] * plasma + matrix[2] * tissue
-        sensed = sensed + matrix[_STEADY] * steady + matrix[_FADING] * influx + _HALF >> 14
+        sensed = sensed + matrix[3] * steady + matrix[_FLOW] * influx + _HALF >> 14
         level = matrix[6] * plasma + matrix[7] * tissue
-        level = level + matrix[_STEADY + 1] * steady + matrix[_FADING + 1] * influx + _HALF >> 14
+        level = level + matrix[8] * steady + matrix[_FLOW + 1] * influx + _HALF >> 14
         tissue = matrix[11] * plasma + matrix[12] * tissue
-        tissue = tissue + matrix[_STEADY + 2] * steady + matrix[_FADING + 2] * influx + _HALF >> 14
-        influx = matrix[_FADING + 3] * influx + _HALF >> 14
+        tissue = tissue + matrix[13] * steady + matrix[_FLOW + 2] * influx + _HALF >> 14
+        influx = matrix[_FLOW + 3] * influx + _HALF >> 14
         plasma = level
         if plasma < 0:
             plasma = 0
