@@ -34,7 +34,7 @@ DAY_PALETTE = (
     b"\x40\x44\x4c\xa8\xac\xb4\xff\xff\xff"
     b"\x58\x1c\x1c\xb0\x3c\x38\xff\x60\x58"
     b"\x50\x3c\x0c\xb0\x84\x1c\xff\xc4\x30"
-    b"\x0c\x34\x24\x2c\x90\x5c\x50\xe0\x90"
+    b"\x0c\x2c\x20\x2c\x90\x5c\x50\xe0\x90"
     b"\x14\x38\x68\x38\x7c\xc0\x68\xbc\xff"
 )
 # Darker, and with little blue, to spare eyes that are used to the dark.
@@ -141,7 +141,7 @@ def _shades(ink: int, paper: int) -> int:
         return (paper - SOFT) << 4 | (paper - DEEP) << 8
     darkest = ink - (ink - 1) % 3
     faint = paper + 1 if paper > DARK else darkest
-    return faint << 4 | (darkest + 1) << 8 | ink << 12
+    return faint << 4 | min(darkest + 1, ink) << 8 | ink << 12
 
 
 class Canvas(framebuf.FrameBuffer):
@@ -149,7 +149,6 @@ class Canvas(framebuf.FrameBuffer):
 
     def __init__(self, screen_pixels: bytearray, top: int, height: int) -> None:
         self.pixels = memoryview(screen_pixels)[top * _ROW_BYTES : (top + height) * _ROW_BYTES]
-        self.top = top
         self.height = height
         super().__init__(self.pixels, WIDTH_PX, height, framebuf.GS4_HMSB)
 
@@ -170,8 +169,8 @@ class Canvas(framebuf.FrameBuffer):
 
     def panel(self, x: int, y: int, width: int, height: int, colour: int, radius: int = 6) -> None:
         """A filled rectangle with round corners."""
-        self.rect(x, y + radius, width, height - 2 * radius, colour, True)
-        self.rect(x + radius, y, width - 2 * radius, height, colour, True)
+        self.fill_rect(x, y + radius, width, height - 2 * radius, colour)
+        self.fill_rect(x + radius, y, width - 2 * radius, height, colour)
         for corner_x in (x + radius, x + width - radius - 1):
             for corner_y in (y + radius, y + height - radius - 1):
                 self.ellipse(corner_x, corner_y, radius, radius, colour, True)

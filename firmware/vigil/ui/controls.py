@@ -29,7 +29,7 @@ class Menu(Screen):
     prompt = ""
     empty = "Nothing here yet."
     index = 0
-    _first = 0
+    first = 0
 
     def __init__(
         self, shell: "Shell", title: str = "", items: "Sequence[Row]" = (), prompt: str = ""
@@ -51,11 +51,12 @@ class Menu(Screen):
 
     def body(self) -> "list[Row]":
         rows, items, height = self.heading(), self.items(), self.item_px
+        self.hints = type(self).hints if items else ("", "", "" if self.job else "OK Close")
         if not items:
             return rows + centred("Working…" if self.job else self.empty)
         room = (BODY_PX - sum(row[0] for row in rows)) // height
         self.index = min(self.index, len(items) - 1)
-        first = self._first = max(0, min(self._first, self.index, len(items) - room), self.index - room + 1)
+        first = self.first = max(0, min(self.first, self.index, len(items) - room), self.index - room + 1)
         for at in range(first, min(first + room, len(items))):
             thumb = None
             if len(items) > room:
@@ -138,7 +139,7 @@ class Dial(Screen):
 
     def body(self) -> "list[Row]":
         digits, unit = self._show(self.value)
-        is_huge = not digits.strip("0123456789.") and measure(digits, HUGE) <= 232
+        is_huge = not digits.strip("0123456789.:") and measure(digits, HUGE) <= 232
         gap = (FILL, widgets.blank)
         return widgets.paragraph(self.prompt, SMALL, WHITE, CENTRE) + [
             gap,
@@ -222,7 +223,7 @@ class Message(Screen):
     ) -> None:
         super().__init__(shell)
         self.title = title
-        self._lines = [line for part in text.split("\n") for line in widgets.wrap(part) or [""]]
+        self._lines = widgets.wrap(text)
         self._verb = verb
         self._on_done = on_done
         self.pages = (len(self._lines) - 1) // _LINES_PER_PAGE + 1
@@ -277,6 +278,6 @@ def _cells(canvas: "Canvas", texts: list[str], widths: "Sequence[int]", selected
             canvas.write("▲", centre, middle - 32, BODY, BLUE, CENTRE)
             canvas.write("▼", centre, middle + 46, BODY, BLUE, CENTRE)
         else:
-            canvas.rect(left + 4, middle + 20, width - 8, 2, DARK, True)
+            canvas.fill_rect(left + 4, middle + 20, width - 8, 2, DARK)
         canvas.write(texts[at], centre, middle + 11, TITLE, WHITE if at <= selected else GREY, CENTRE, paper)
         left += width

@@ -74,7 +74,7 @@ class Alarm(Screen):
         kind = receiver.alarms.sounding
         hue = RED if kind <= kinds.LOW else AMBER if receiver.alarms.priority(kind) else BLUE
         name = words.ALARMS[kind].upper()
-        rows: list[Row] = [(46, widgets.banner, name, hue, TITLE if measure(name, TITLE) <= 232 else BODY)]
+        rows: list[Row] = [(46, widgets.banner, name, hue, TITLE if measure(name, TITLE) <= 240 else BODY)]
         rows += _value_rows(receiver)
         if receiver.demo:
             rows.append((18, widgets.line, "DEMO data", SMALL, AMBER, CENTRE))
@@ -168,8 +168,8 @@ def _status(canvas: "Canvas", time: str, ink: int, tag: str, hue: int, marks: st
     if battery_pct >= 0:
         ink = RED if battery_pct <= 20 else GREY
         canvas.rect(210, 6, 22, 12, ink)
-        canvas.rect(232, 9, 2, 6, ink, True)
-        canvas.rect(212, 8, max(1, 18 * battery_pct // 100), 8, ink, True)
+        canvas.fill_rect(232, 9, 2, 6, ink)
+        canvas.fill_rect(212, 8, max(1, 18 * battery_pct // 100), 8, ink)
         right = 206
         if not (tag and marks):
             right -= canvas.write(f"{battery_pct}%", right, 17, SMALL, ink, RIGHT) + 4
@@ -198,7 +198,8 @@ def _outlook(canvas: "Canvas", forecast: str, risk: int, is_low: bool) -> None:
     label = "Little risk" if risk == 0 else "Risk of low" if is_low else "Risk of high"
     canvas.write(label, 212, 15, SMALL, hue, RIGHT)
     for step in range(3):
-        canvas.rect(217 + 6 * step, 10 - 4 * step, 5, 5 + 4 * step, hue if step < risk else DARK, step < risk)
+        draw = canvas.fill_rect if step < risk else canvas.rect
+        draw(217 + 6 * step, 10 - 4 * step, 5, 5 + 4 * step, hue if step < risk else DARK)
 
 
 def _notice(canvas: "Canvas", mark: str, text: str, hue: int) -> None:

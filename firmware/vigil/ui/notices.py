@@ -14,14 +14,14 @@ if TYPE_CHECKING:
 _ADVICE = (
     "Take fast sugar now",
     "Take fast sugar, and check in 15 min",
-    "A low is likely within 30 minutes",
-    "Follow your plan for a high",
-    "Glucose is dropping quickly",
-    "Glucose is climbing quickly",
-    "No glucose alarms. Stay near the sensor.",
-    "No glucose alarms. Use a fingerstick.",
+    "A low is likely\nwithin 30 minutes",
+    "Follow your plan\nfor a high",
+    "Glucose is\ndropping quickly",
+    "Glucose is\nclimbing quickly",
+    "No glucose alarms.\nStay near the sensor.",
+    "No glucose alarms.\nUse a fingerstick.",
     "Replace the sensor",
-    "The sensor asks for a fingerstick",
+    "The sensor asks\nfor a fingerstick",
     "Charge the receiver",
     "A part has failed",
 )
@@ -34,10 +34,10 @@ def advice(receiver: "Receiver", kind: int) -> str:
             receiver.faults[names[0]] if len(names) == 1 else f"{len(names)} faults. See Notices in the menu."
         )
     if kind == kinds.BATTERY:
-        return f"{receiver.battery_pct}% left. {_ADVICE[kind]}."
+        return f"{receiver.battery_pct}% left.\n{_ADVICE[kind]}."
     left_s = (receiver.link.ends_s or 0) - receiver.clock.now_s()
     if kind == kinds.SENSOR_ENDING and left_s > 0 and receiver.link.state != "ended":
-        return "The sensor ends in " + words.span(left_s + 59)
+        return "The sensor ends\nin " + words.span(left_s + 59)
     if kind <= kinds.LOW and not receiver.current():
         return "You were low. Check with a fingerstick."
     return _ADVICE[kind]

@@ -32,7 +32,7 @@ class Scale:
     def draw_target(self, mmol: bool) -> None:
         """The consensus range, whose edges label the axis."""
         canvas, top, bottom = self._canvas, self.y(180), self.y(70)
-        canvas.rect(LEFT_PX, top, PLOT_PX, bottom - top + 1, GREEN - DEEP, True)
+        canvas.fill_rect(LEFT_PX, top, PLOT_PX, bottom - top + 1, GREEN - DEEP)
         free_below = canvas.height + 9
         for mg_dl in (70, 180, self.top_mg_dl // 100 * 100):
             baseline = max(12, min(self.y(mg_dl) + 5, canvas.height - 1, free_below - 10))
@@ -137,11 +137,11 @@ def _draw(
     for at in range(0, len(path), 2):
         if path[at] >= drawn_x + 5:
             drawn_x = path[at]
-            canvas.rect(LEFT_PX + drawn_x, scale.y(2 * path[at + 1]) - 1, 2, 2, GREEN, True)
+            canvas.fill_rect(LEFT_PX + drawn_x, scale.y(2 * path[at + 1]) - 1, 2, 2, GREEN)
     size = 3 if span_s <= 8 * 3600 else 2
     for at in range(PLOT_PX):
         if levels[at]:
-            canvas.rect(LEFT_PX + at, scale.y(2 * levels[at]) - 1, size, size, _INKS[zones[at]], True)
+            canvas.fill_rect(LEFT_PX + at, scale.y(2 * levels[at]) - 1, size, size, _INKS[zones[at]])
         if at % 32 == 31:
             yield
 

@@ -49,6 +49,7 @@ class Shell:
         self._alarm = Alarm(self)
         self._sounding = kinds.NONE
         self._reminder: object = None
+        self._swept_for: object = None
         self._presses: list[tuple[int, bool]] = []
         self._drawn: dict[int, Row] = {}
         self._palette = b""
@@ -160,7 +161,9 @@ class Shell:
         if self._can_take_press():
             self._handle(*self._presses.pop(0))
             self._choose_root()
-        self._unload()
+        if self.stack[-1] is not self._swept_for:
+            self._swept_for = self.stack[-1]
+            self._unload()
         screen = self.top()
         state = (self._revision, self._minutes()) if screen.is_live else True
         if screen.loaded_for != state and not screen.job:

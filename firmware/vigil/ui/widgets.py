@@ -1,7 +1,8 @@
 """Painters that many screens share.
 
-A screen is a list of rows, each `(height, painter, *arguments)`. A painter draws from its arguments alone, on a
-black canvas of that height, so a row that compares equal to last time's need not be drawn again.
+A screen is a list of rows, each `(height, painter, *arguments)`. A painter draws from its arguments alone,
+on a black canvas of that height, so a row that equals last time's need not be drawn again. A painter with
+much to draw is a generator.
 """
 
 from vigil.compat import TYPE_CHECKING, const
@@ -32,11 +33,15 @@ def fit(text: str, width: int, font: bytes = SMALL) -> str:
 
 def wrap(text: str, font: bytes = SMALL, width: int = TEXT_WIDTH_PX) -> list[str]:
     lines: list[str] = []
-    for word in text.split():
-        if lines and measure(lines[-1] + " " + word, font) <= width:
-            lines[-1] += " " + word
-        else:
-            lines.append(fit(word, width, font))
+    for part in text.split("\n"):
+        lines.append("")
+        for word in part.split():
+            if not lines[-1]:
+                lines[-1] = fit(word, width, font)
+            elif measure(lines[-1] + " " + word, font) <= width:
+                lines[-1] += " " + word
+            else:
+                lines.append(fit(word, width, font))
     return lines
 
 
@@ -81,7 +86,7 @@ def hints(canvas: "Canvas", left: str, middle: str, right: str) -> None:
 
 
 def banner(canvas: "Canvas", text: str, hue: int, font: bytes = SMALL) -> None:
-    canvas.rect(0, 0, 240, canvas.height, hue, True)
+    canvas.fill_rect(0, 0, 240, canvas.height, hue)
     baseline = (canvas.height + (10 if font is SMALL else 14 if font is BODY else 22)) // 2
     canvas.write(text, 120, baseline, font, BLACK, CENTRE, hue)
 
@@ -97,11 +102,11 @@ def selection(canvas: "Canvas", is_selected: bool, thumb: "tuple[int, int] | Non
     """What is behind an item of a list, and this row's piece of the scroll bar. Returns the paper."""
     if thumb:
         canvas.vline(238, 0, canvas.height, DARK)
-        canvas.rect(237, thumb[0], 3, thumb[1], GREY, True)
+        canvas.fill_rect(237, thumb[0], 3, thumb[1], GREY)
     if not is_selected:
         return BLACK
     canvas.panel(0, 1, 235, canvas.height - 2, BLUE - DEEP)
-    canvas.rect(0, 1, 4, canvas.height - 2, BLUE, True)
+    canvas.fill_rect(0, 1, 4, canvas.height - 2, BLUE)
     return BLUE - DEEP
 
 

@@ -25,12 +25,12 @@ ALARMS = (
     "Battery low",
     "Device fault",
 )
-# What the wearer can log: mark, name, decimal places of the value, unit.
+# What the wearer can log: mark, name, decimal places of the value, unit. A lone U is misread as 0.
 ENTRIES = {
     records.CARBS: ("♣", "Carbs", 1, "g"),
-    records.BOLUS: ("†", "Bolus", 3, "U"),
+    records.BOLUS: ("†", "Bolus", 3, "units"),
     records.BASAL: ("†", "Basal", 3, "U/h"),
-    records.LONG_ACTING: ("†", "Long-acting", 3, "U"),
+    records.LONG_ACTING: ("†", "Long-acting", 3, "units"),
     records.FINGERSTICK: ("♦", "Fingerstick", 1, ""),
     records.HBA1C: ("♦", "Lab HbA1c", 2, "%"),
     records.ACTIVITY: ("☈", "Activity", 0, "min"),
@@ -72,10 +72,10 @@ def level(receiver: "Receiver", mg_dl_x10: int, flags: int = 0) -> str:
 
 
 def forecast(receiver: "Receiver", mg_dl_x10: int) -> str:
-    """Beyond what a sensor can read, a forecast is only a direction."""
+    """Beyond what a sensor can read, a forecast is only a bound."""
     if 400 <= mg_dl_x10 <= 4000:
         return level(receiver, mg_dl_x10)
-    return "LOW" if mg_dl_x10 < 400 else "HIGH"
+    return "<" + glucose(receiver, 400) if mg_dl_x10 < 400 else ">" + glucose(receiver, 4000)
 
 
 def zone(receiver: "Receiver", mg_dl_x10: int) -> int:
@@ -170,6 +170,10 @@ def amount(receiver: "Receiver", kind: int, value: int) -> tuple[str, str]:
     if kind == records.FINGERSTICK:
         return glucose(receiver, value), units.name(receiver.settings.mmol)
     _, _, places, unit = ENTRIES[kind]
+    if kind == records.HBA1C and not value % 10:
+        return decimal(value // 10, 1), unit
+    if value == 1000 and unit == "units":
+        unit = "unit"
     return decimal(value, places, True) if places else str(value), unit
 
 

@@ -1,5 +1,7 @@
 """Finds every screen by pressing buttons, as a curious wearer would, without changing anything."""
 
+from binascii import crc32
+
 from vigil.compat import TYPE_CHECKING
 from vigil.drivers.buttons import DOWN, OK, UP
 from vigil.ui.controls import Dial, Fields, Menu
@@ -13,7 +15,6 @@ if TYPE_CHECKING:
 _WRITES = (
     "log remove change_setting set_clock dismiss_fault test_alarm add dismiss choose forget scan calibrate"
 )
-_ITEMS_PER_STOP = 3  # no more than a list shows at once, so that every item is seen
 
 
 def settle(shell: "Shell") -> None:
@@ -49,7 +50,7 @@ class _Tour:
     def __init__(self, shell: "Shell", settle: "Callable[[Shell], None]") -> None:
         self._shell = shell
         self._settle = settle
-        self._seen: set[str] = set()
+        self._seen: list[int] = []  # checksums: the names would weigh on the heap being measured
 
     def visit(self) -> "Iterator[str]":
         shell = self._shell
@@ -60,11 +61,12 @@ class _Tour:
             name += " - " + screen.prompt[:24]
         elif kind == "Form" and len(screen.items()[1][0]) > len("When"):
             name += " (stored)"
-        elif kind in ("Diary", "Found") and len(shell.stack) > 4:
+        elif kind in ("Found", "Explanation"):
             name = kind
-        if name in self._seen:
+        checksum = crc32(name.encode()) & 0x3FFFFFFF
+        if checksum in self._seen:
             return
-        self._seen.add(name)
+        self._seen.append(checksum)
         yield name
         if kind == "Home":
             for button in (UP, DOWN, OK):
@@ -72,16 +74,28 @@ class _Tour:
             return
         if isinstance(screen, Dial):
             value = screen.value
-            for screen.value in screen.limits[:2] + (value,):
+            for each in screen.limits[:2] + (value,):
+                screen.value = each
                 self._settle(shell)
-        count = len(screen.items()) if isinstance(screen, Menu) else screen.pages
+        if isinstance(screen, Menu):
+            yield from self._go_down(screen, name)
+            return
+        for page in range(screen.pages):
+            if page:
+                self._press(DOWN)
+                yield f"{name}, page {page + 1}"
+            yield from self._try(OK)
+
+    def _go_down(self, menu: Menu, name: str) -> "Iterator[str]":
+        """Tries every item, and stops for each new screenful and for the last."""
+        count, pictured = len(menu.items()), 0
         for at in range(max(count, 1)):
             if at:
                 self._press(DOWN)
-                if not isinstance(screen, Menu) or (
-                    count > 4 and at > 3 and (count - 1 - at) % _ITEMS_PER_STOP == 0
-                ):
-                    yield f"{name} {at + 1}"
+                is_new = menu.first > pictured + menu.index - menu.first
+                if menu.first > pictured and (is_new or at == count - 1):
+                    pictured = menu.first
+                    yield f"{name}, from {pictured + 1}"
             yield from self._try(OK)
 
     def _try(self, button: int) -> "Iterator[str]":

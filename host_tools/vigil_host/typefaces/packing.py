@@ -9,11 +9,18 @@ Pixels have four levels and run on from row to row. A run is one byte: bit 7 say
 bits 2-6 how many such pixels, and bits 0-1 give the level of one more pixel, usually an edge.
 """
 
+import io
 import struct
 from dataclasses import dataclass
 from importlib.resources import files
+from typing import Any
 
 import numpy as np
+from fontTools.pens.boundsPen import BoundsPen
+from fontTools.pens.recordingPen import RecordingPen, replayRecording
+from fontTools.pens.transformPen import TransformPen
+from fontTools.pens.ttGlyphPen import TTGlyphPen
+from fontTools.ttLib import TTFont
 from PIL import Image, ImageDraw, ImageFont
 
 from vigil_host.typefaces import symbols
@@ -72,9 +79,51 @@ def _glyph(face: Face, font: ImageFont.FreeTypeFont, character: str) -> bytes:
     return bytes(header) + encode_runs(ink.ravel().tolist())
 
 
+def _with_open_zero(weight: str) -> io.BytesIO:
+    """The typeface slashes its zero to tell it from O. Here it must not pass for 8: 60 is not 68."""
+    source = files("fontpkg_atkinson_hyperlegible") / "files" / f"AtkinsonHyperlegible-{weight}.ttf"
+    font = TTFont(str(source))
+    zero, letter = (_contours(font, name) for name in ("zero", "O"))
+    # The letter's counter is stretched over the two halves of the zero's.
+    left, bottom, right, top = _bounds(zero[1] + zero[2])
+    x0, y0, x1, y1 = _bounds(letter[1])
+    across, up = (right - left) / (x1 - x0), (top - bottom) / (y1 - y0)
+    pen = TTGlyphPen(None)
+    replayRecording(zero[0], pen)
+    replayRecording(letter[1], TransformPen(pen, (across, 0, 0, up, left - across * x0, bottom - up * y0)))
+    font["glyf"]["zero"] = pen.glyph()
+    for table in ("fpgm", "prep", "cvt "):  # so that FreeType fits all the digits to the grid in one way
+        del font[table]
+    font["glyf"].removeHinting()
+    font["maxp"].maxSizeOfInstructions = 0
+    data = io.BytesIO()
+    font.save(data)
+    data.seek(0)
+    return data
+
+
+def _contours(font: TTFont, name: str) -> list[list[Any]]:
+    """Pen strokes for each contour of a glyph, the outermost first."""
+    pen = RecordingPen()
+    font.getGlyphSet()[name].draw(pen)
+    contours: list[list[Any]] = []
+    for stroke in pen.value:
+        if stroke[0] == "moveTo":
+            contours.append([])
+        contours[-1].append(stroke)
+    return sorted(contours, key=lambda contour: _bounds(contour)[0])
+
+
+def _bounds(strokes: list[Any]) -> tuple[float, float, float, float]:
+    pen = BoundsPen(None)
+    replayRecording(strokes, pen)
+    return pen.bounds
+
+
 def pack(face: Face) -> bytes:
-    source = files("fontpkg_atkinson_hyperlegible") / "files" / f"AtkinsonHyperlegible-{face.weight}.ttf"
-    font = ImageFont.truetype(str(source), face.size_px, layout_engine=ImageFont.Layout.BASIC)
+    font = ImageFont.truetype(
+        _with_open_zero(face.weight), face.size_px, layout_engine=ImageFont.Layout.BASIC
+    )
     characters = sorted(set(face.characters))
     index, glyphs = b"", b""
     for character in characters:

@@ -26,7 +26,7 @@ _DOUBLE_DOSE_S = const(15 * 60)
 _DIALS = {
     CARBS: ("How much carbohydrate?", 400, 10, 4000, 10),
     BOLUS: ("Rapid insulin that you took", 1000, 50, 60000, 500),
-    LONG_ACTING: ("Long-acting insulin that you took", 10000, 500, 150000, 500),
+    LONG_ACTING: ("Slow insulin that you took", 10000, 500, 150000, 500),
     BASAL: ("Your pump's rate from now on", 800, 0, 10000, 50),
     ACTIVITY: ("For how long?", 30, 5, 600, 5),
     HBA1C: ("The laboratory's result", 700, 300, 2000, 10),
@@ -41,7 +41,7 @@ class Log(Menu):
         items: list[Row] = [("♣ Carbs", "", "entry.Usual")]
         for kind in (BOLUS, ACTIVITY, FINGERSTICK, 0, LONG_ACTING, BASAL, HBA1C, NOTE):
             if not kind:
-                items.append(("Correct or delete", "", "menu.Entries"))
+                items.append(("Correct or delete", "", "history.Entries"))
             elif takes_insulin or kind not in (BOLUS, LONG_ACTING, BASAL):
                 items.append((" ".join(words.ENTRIES[kind][:2]), "", begin, self.shell, kind))
         return items
@@ -100,7 +100,7 @@ def begin(shell: "Shell", kind: int, time_s: int = 0) -> None:
         shell.push(Form(shell, event))
 
     if kind == NOTE:
-        shell.open("naming.Speller", "Note", lambda text: text and review("text", text))
+        shell.open("naming.Speller", "Note", lambda text: review("text", text) if text else None)
     else:
         ask_amount(shell, kind, None, lambda value: review("value", value))
 

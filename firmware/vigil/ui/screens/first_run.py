@@ -95,7 +95,7 @@ class AlarmTest(Menu):
         self.prompt = "Did you feel the vibration and hear the sounds?"
 
     def _warn(self) -> None:
-        text = "Do not rely on this receiver to wake you.\n\nCheck the wiring of its buzzer and its motor, then test again."
+        text = "Do not rely on this receiver to wake you.\n\nCheck its buzzer and its motor, then test again."
         self.shell.push(Message(self.shell, "No alarm", text))
 
     def _finish(self) -> None:

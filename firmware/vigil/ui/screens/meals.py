@@ -107,7 +107,7 @@ class Diary(_Responses):
 
     def __init__(self, shell: "Shell", days_back: int) -> None:
         clock = shell.receiver.clock
-        title = words.date(clock.local_s() - 86400 * days_back) if clock.is_set else f"{days_back} days ago"
+        title = words.date(clock.local_s() - 86400 * days_back) if clock.is_set else f"Day -{days_back}"
         super().__init__(shell, title if days_back else "Today")
         self._days_back = days_back
 

@@ -1,21 +1,18 @@
-"""The main menu, the notices, and the lists of what was logged and what sounded."""
+"""The main menu and the notices. It stays loaded under most other screens, so it is kept small."""
 
-from vigil import records
-from vigil.compat import TYPE_CHECKING, const
-from vigil.ui import notices, words
+from vigil.compat import TYPE_CHECKING
+from vigil.ui import notices, widgets
 from vigil.ui.controls import Menu, Message
+from vigil.ui.fonts import SMALL
 
 if TYPE_CHECKING:
-    from collections.abc import Iterator, Sequence
+    from collections.abc import Sequence
     from typing import Any
 
-    from vigil.records import Event
+    from vigil.ui.canvas import Canvas
     from vigil.ui.widgets import Row
 
-_PAGE_EVENTS = const(20)
-_EVENTS_PER_SLICE = const(10)
 _FROM_INSIGHTS = ("Time in range", "Variability", "Meals and diary", "Reminders")
-_HAPPENED = ("Began", "Snoozed", "Ended")
 
 
 class Main(Menu):
@@ -27,10 +24,10 @@ class Main(Menu):
             ("Risk", "", "trend.Risk"),
             ("Time in range", "", "statistics.Ranges"),
             ("Variability", "", "variability.Grades"),
-            ("HbA1c estimate", "", "statistics.A1c"),
+            ("HbA1c estimate", "", "trend.A1c"),
             ("Meals and diary", "", "meals.Meals"),
             ("Reminders", "", "reminders.Reminders"),
-            ("Alarm history", "", "menu.AlarmHistory"),
+            ("Alarm history", "", "history.AlarmHistory"),
             ("Sensor", "", "sensor.Sensor"),
             ("Settings", "", "settings.Settings"),
             ("Lock buttons", "⚿", self.shell.lock),
@@ -45,11 +42,16 @@ class Main(Menu):
 
 class Notices(Menu):
     title = "Notices"
+    hints = ("▲▼ Move", "", "OK Read")
     empty = "Nothing needs your attention."
+    item_px = 47
 
     def items(self) -> "Sequence[Row]":
         found = notices.current(self.receiver)
-        return [(mark + " " + text, "", self._read, text, fault) for mark, text, _, fault in found]
+        return [(mark, hue, self._read, text, fault) for mark, text, hue, fault in found]
+
+    def describe(self, item: "Any") -> "Row":
+        return _notice, item[0], item[1], item[3]
 
     def _read(self, text: str, fault: str) -> None:
         if fault == "clock":
@@ -62,81 +64,12 @@ class Notices(Menu):
             self.shell.push(Message(self.shell, "Notice", text))
 
 
-class _History(Menu):
-    """Events, newest first, a page at a time so that a long journal needs no more memory than a short one."""
-
-    item_px = 47
-    kind = 0
-    _before: "tuple[int, int] | None" = None  # (time_s, ident) where this page starts
-    _events: "Sequence[Event]" = ()
-
-    def wants(self, event: "Event") -> bool:
-        return True
-
-    def row(self, event: "Event") -> "Row":
-        raise NotImplementedError
-
-    def load(self) -> "Iterator[None]":
-        journal = self.receiver.journal
-        before = self._before or (self.receiver.clock.now_s() + 1, 0)
-        end_s, span_s = before[0] + 1, 86400
-        found: list[Event] = []
-        while len(found) <= _PAGE_EVENTS and journal.oldest_s is not None and end_s > journal.oldest_s:
-            window: list[Event] = []
-            for count, event in enumerate(journal.events(end_s - span_s, end_s, self.kind)):
-                if self.wants(event) and (event.time_s, event.ident) < before:
-                    window.insert(0, event)
-                    del window[_PAGE_EVENTS + 1 - len(found) :]
-                if count % _EVENTS_PER_SLICE == 0:
-                    yield
-            found += window
-            end_s -= span_s
-            span_s = min(2 * span_s, 64 * 86400)
-            yield
-        self._events = found
-
-    def items(self) -> "Sequence[Any]":
-        return self._events
-
-    def describe(self, item: "Any") -> "Row":
-        return super().describe(("Older…", "") if self._is_extra(item) else self.row(item))
-
-    def choose(self, item: "Any") -> None:
-        if self._is_extra(item):
-            last = self._events[-2]
-            self._before, self._events, self.index = (last.time_s, last.ident), (), 0
-            self.reload()
-        else:
-            super().choose(self.row(item))
-
-    def _is_extra(self, event: "Event") -> bool:
-        return len(self._events) > _PAGE_EVENTS and event is self._events[-1]
-
-
-class AlarmHistory(_History):
-    title = "Alarm history"
-    hints = ("▲▼ Move", "", "")
-    empty = "No alarms so far."
-    kind = records.ALARM
-
-    def wants(self, event: "Event") -> bool:
-        return event.tag < len(words.ALARMS) and 0 <= event.value < len(_HAPPENED)
-
-    def row(self, event: "Event") -> "Row":
-        mark = ("⚠ ", "⍉ ", "✓ ")[event.value]
-        when = _HAPPENED[event.value] + " " + words.moment(self.receiver, event.time_s)
-        return mark + words.ALARMS[event.tag], when, None
-
-
-class Entries(_History):
-    title = "Entries"
-    hints = ("▲▼ Move", "", "OK Correct")
-    empty = "Nothing logged yet. Press ▲ on the home screen to log."
-    is_live = True
-
-    def wants(self, event: "Event") -> bool:
-        return event.kind in words.ENTRIES
-
-    def row(self, event: "Event") -> "Row":
-        when = words.moment(self.receiver, event.time_s) + "  " + event.text
-        return words.entry(self.receiver, event), when, "entry.Form", event
+def _notice(canvas: "Canvas", mark: str, hue: int, text: str, is_selected: bool, thumb: "Any") -> None:
+    paper = widgets.selection(canvas, is_selected, thumb)
+    lines = widgets.wrap(text, SMALL, 200)
+    if len(lines) > 2:
+        lines[1:] = [widgets.fit(" ".join(lines[1:]), 200)]
+    baseline = 38 - 9 * len(lines)
+    canvas.write(mark, 11, baseline, SMALL, hue, paper=paper)
+    for at, line in enumerate(lines):
+        canvas.write(line, 30, baseline + 19 * at, paper=paper)

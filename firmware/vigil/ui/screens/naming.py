@@ -92,9 +92,9 @@ class Speller(Screen):
 
 def _wheel(canvas: "Canvas", letters: list[str]) -> None:
     middle = canvas.height // 2
-    canvas.panel(96, middle - 24, 48, 48, BLUE - DEEP)
+    canvas.panel(97, middle - 24, 46, 48, BLUE - DEEP)
     for at, letter in enumerate(letters):
-        x, paper = 28 + 46 * at, BLUE - DEEP if at == 2 else BLACK
+        x, paper = 22 + 49 * at, BLUE - DEEP if at == 2 else BLACK
         if letter == " ":
             canvas.write("space", x, middle + 5, SMALL, WHITE if paper else GREY, CENTRE, paper)
         elif paper:

@@ -4,9 +4,9 @@ from vigil import units
 from vigil.compat import TYPE_CHECKING
 from vigil.insight.reminders import ABOVE, AFTER, AT, BELOW, FALLING, RISING
 from vigil.ui import widgets, words
-from vigil.ui.canvas import CENTRE, GREY, WHITE
+from vigil.ui.canvas import BLUE, CENTRE, GREY, WHITE
 from vigil.ui.controls import Choice, Dial, Menu, confirm
-from vigil.ui.fonts import BODY, SMALL
+from vigil.ui.fonts import BODY, SMALL, TITLE
 from vigil.ui.screen import Screen
 
 if TYPE_CHECKING:
@@ -128,7 +128,8 @@ class Ringing(Screen):
         gap = [(widgets.FILL, widgets.blank)]
         text = widgets.paragraph(self._reminder.text or "Reminder", BODY, WHITE, CENTRE)
         return (
-            gap
+            [(44, widgets.banner, "REMINDER", BLUE, TITLE)]
+            + gap
             + text
             + [(28, widgets.line, _condition(self.receiver, self._reminder), SMALL, GREY, CENTRE)]
             + gap

@@ -60,10 +60,8 @@ class Detail(Screen):
         if response.kind == ACTIVITY:
             extreme = ("Lowest", words.glucose(receiver, response.nadir_x10 or 0, True))
         else:
-            extreme = (
-                "Peak",
-                f"{words.glucose(receiver, response.peak_x10)} after {words.span(60 * (response.peak_min or 0))}",
-            )
+            after = words.span(60 * (response.peak_min or 0))
+            extreme = ("Peak", f"{words.glucose(receiver, response.peak_x10)} after {after}")
         return rows + [
             (widgets.FILL, _shapes, (response.shape,), receiver.settings.mmol),
             (17, _hours, len(response.shape)),
@@ -250,10 +248,10 @@ def _window(
 ) -> "Iterator[None]":
     scale = Scale(canvas, max(levels_x10) // 10)
     scale.draw_target(mmol)
-    canvas.rect(LEFT_PX + 2 * start, 0, 2 * length + 2, canvas.height, BLUE - DEEP, True)
-    canvas.rect(LEFT_PX + 2 * (start + length), 0, 2, canvas.height, BLUE, True)
+    canvas.fill_rect(LEFT_PX + 2 * start, 0, 2 * length + 2, canvas.height, BLUE - DEEP)
+    canvas.fill_rect(LEFT_PX + 2 * (start + length), 0, 2, canvas.height, BLUE)
     for at, level_x10 in enumerate(levels_x10):
         if level_x10:
-            canvas.rect(LEFT_PX + 2 * at, scale.y(level_x10 // 10) - 1, 2, 3, WHITE, True)
+            canvas.fill_rect(LEFT_PX + 2 * at, scale.y(level_x10 // 10) - 1, 2, 3, WHITE)
         if at % 32 == 0:
             yield

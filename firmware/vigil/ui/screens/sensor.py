@@ -40,7 +40,7 @@ class Sensor(Menu):
         if not link.name:
             return widgets.paragraph(link.problem_text() or "No sensor is paired.") + [(8, widgets.blank)]
         state = _STATES.get(link.state, "Not connected")
-        rows = [(22, widgets.pair, widgets.fit(link.name, 120), state)]
+        rows: list[Row] = [(22, widgets.pair, widgets.fit(link.name, 120), state)]
         if link.problem:
             return rows + widgets.paragraph(link.problem_text(), SMALL, AMBER)
         if link.started_s is not None and link.ends_s is not None:
@@ -108,7 +108,8 @@ def offer_calibration(shell: "Shell", mg_dl_x10: int, log_too: bool = False) -> 
             if log_too:
                 shell.attempt(receiver.log, records.Event(asked_s, records.FINGERSTICK, mg_dl_x10))
 
-    question = f"Calibrate the sensor to {words.glucose(receiver, mg_dl_x10, True)}? Do it only when glucose is steady."
+    level = words.glucose(receiver, mg_dl_x10, True)
+    question = f"Calibrate the sensor to {level}? Do it only when glucose is steady."
     confirm(shell, "Calibrate", question, "Calibrate", send)
 
 
@@ -132,6 +133,7 @@ class Find(Menu):
         super().__init__(shell)
         self._then = then
         self._names: list[str] = []
+        self._digits = [0] * 6  # kept, so that one wrong digit is all there is to correct
 
     def load(self) -> "Iterator[None]":
         self.receiver.link.scan()
@@ -151,7 +153,10 @@ class Find(Menu):
 
     def items(self) -> "Sequence[Row]":
         link = self.receiver.link
-        self._names += [name for name, _ in link.found if name not in self._names][: 8 - len(self._names)]
+        new = [name for name, _ in link.found if name not in self._names][: 8 - len(self._names)]
+        if self.index and self.index >= len(self._names):
+            self.index += len(new)
+        self._names += new
         items: list[Row] = []
         for name in self._names:
             rssi = max([-100] + [strength for other, strength in link.found if other == name])
@@ -168,16 +173,17 @@ class Find(Menu):
         def answer(has_pin: bool) -> None:
             if has_pin:
                 shell.push(
-                    Pin(shell, [0] * 6, lambda *digits: self._pair(name, int("".join(map(str, digits)))))
+                    Pin(shell, self._digits, lambda *digits: self._pair(name, int("".join(map(str, digits)))))
                 )
             else:
                 self._pair(name, None)
 
         replaces = self.receiver.link.name not in ("", name)
         prompt = widgets.fit(name, 228) + (" will replace your present sensor." if replaces else "")
-        shell.push(
-            Choice(shell, "Pair", prompt, (("Enter its PIN", True), ("It has no PIN", False)), None, answer)
-        )
+        options = [("Enter its PIN", True), ("It has no PIN", False)]
+        if not self.receiver.link.can_pair:
+            prompt, options = prompt + "\nThis radio cannot use a PIN.", [("Try without one", False)]
+        shell.push(Choice(shell, "Pair", prompt, options, None, answer))
 
     def _pair(self, name: str, pin: "int | None") -> None:
         if self.shell.attempt(self.receiver.link.choose, name, pin):
@@ -215,7 +221,7 @@ class Pairing(Screen):
         if link.state == "connected":
             return centred("Readings will come by themselves.", "✓ Paired")
         if link.state != "warming_up":
-            self.hints = ("BACK Leave it trying", "", "")
+            self.hints = ("BACK Leave", "", "")
             return centred("Keep the sensor close.", _STATES.get(link.state, "Searching") + "…")
         left_s = (link.warm_until_s or now_s) - now_s
         gap = [(widgets.FILL, widgets.blank)]
@@ -236,7 +242,6 @@ class Pairing(Screen):
     def ok(self) -> None:
         if self.receiver.link.problem:
             self.shell.close()
-            self.shell.stack[-1].reload()
         elif self._is_over():
             self.shell.close()
             self._then()

@@ -23,7 +23,7 @@ _AREA = "area"
 
 # A setting is (name, label) if it is on or off, (name, label, options) if it is a choice, and otherwise
 # (name, label, unit, step, decimal places, value to start from if none was entered).
-GROUPS = {
+GROUPS: "dict[str, tuple[Row, ...]]" = {
     "Alarm limits": (
         ("low_mg_dl", "Low, by day", _GLUCOSE, 1, 0, 0),
         ("high_mg_dl", "High, by day", _GLUCOSE, 5, 0, 0),
@@ -68,11 +68,11 @@ GROUPS = {
         ("glucose_response_auc", "Area after 50 g", _AREA, 90, 0, 3600),
     ),
     "Therapy": (
-        ("carb_ratio_g_x10", "Carbs for 1 U", "g", 5, 1, 100),
-        ("sensitivity_mg_dl", "Drop from 1 U", _GLUCOSE, 1, 0, 50),
-        ("max_bolus_mu", "Largest bolus", "U", 500, 3, 5000),
+        ("carb_ratio_g_x10", "Carbs for 1 unit", "g", 5, 1, 100),
+        ("sensitivity_mg_dl", "Drop from 1 unit", _GLUCOSE, 1, 0, 50),
+        ("max_bolus_mu", "Largest bolus", "units", 500, 3, 5000),
         ("target_mg_dl", "Target", _GLUCOSE, 5, 0, 0),
-        ("pen_step_mu", "Pen step", "U", 50, 3, 0),
+        ("pen_step_mu", "Pen step", "units", 50, 3, 0),
         ("basal_mu_h", "Usual basal", "U/h", 50, 3, 800),
         ("advice_accepted", "Bolus advice"),
     ),
@@ -92,6 +92,7 @@ GROUPS = {
         ("target_modd_mg_dl", "MODD", _GLUCOSE, 1, 0, 55),
         ("target_j_index", "J-index", "", 1, 0, 44),
         ("target_m_value", "M-value", "", 1, 0, 27),
+        ("target_pi_value", "Pi-value", "", 1, 0, 50),
     ),
 }
 _WARNINGS = {
@@ -138,7 +139,7 @@ class Group(Menu):
         elif len(item) == 3:
             text = [label for label, option in item[2] if option == value][0]
         else:
-            text = " ".join(_show(self.receiver, item, value))
+            text = " ".join(_show(self.receiver, item, value)).replace(" %", "%")
         return super().describe((item[1], text))
 
     def choose(self, item: "Any") -> None:
@@ -172,6 +173,8 @@ def _show(receiver: "Receiver", item: "Row", value: int) -> tuple[str, str]:
         return words.glucose(receiver, value * 10), units.name(mmol)
     if unit == _AREA:
         return words.area(receiver, value), units.name(mmol) + " x min"
+    if unit == "kg":
+        return str(value), f"kg ({(value * 2205 + 500) // 1000} lb)"
     if unit == _TIME:
         return words.time_of_day(receiver, value), ""
     return words.decimal(value, places, True) if places else str(value), unit
@@ -195,7 +198,7 @@ def editor(shell: "Shell", name: str, prompt: str = "", then: "Callable[[], Any]
 def _dial(
     shell: "Shell", title: str, prompt: str, item: "Row", current: int, save: "Callable[[int], None]"
 ) -> Dial:
-    """In mmol/L the dial counts tenths, so that each press changes the digits. One step under the least is none."""
+    """In mmol/L the dial counts tenths, so each press changes the digits. Under the least comes "none"."""
     receiver = shell.receiver
     least, most = SCHEMA[item[0]][2:]
     in_tenths = item[2] == _GLUCOSE and receiver.settings.mmol
@@ -244,7 +247,10 @@ class Date(Fields):
 class Time(Fields):
     title = "Time"
     prompt = "The hour, then the minute"
-    widths = (110, 64)
+
+    def body(self) -> "list[Row]":
+        self.widths = (64 if self.receiver.settings.clock_24h else 110, 64)
+        return super().body()
 
     def limits(self, at: int) -> tuple[int, int]:
         return 0, 59 if at else 23

@@ -1,12 +1,10 @@
-"""The long view: time in range, the daily pattern, and the HbA1c estimate."""
+"""The long view: time in range, the daily pattern and the phase plots."""
 
-from vigil import records
 from vigil.compat import TYPE_CHECKING
-from vigil.glucose import ea1c
 from vigil.ui import widgets, words
 from vigil.ui.canvas import AMBER, BLUE, CENTRE, DARK, DEEP, GREEN, GREY, RED, RIGHT, SOFT, WHITE
 from vigil.ui.controls import centred
-from vigil.ui.fonts import BODY, HUGE, SMALL, TITLE
+from vigil.ui.fonts import BODY, SMALL
 from vigil.ui.plot import LEFT_PX, Scale
 from vigil.ui.screen import Screen
 
@@ -24,12 +22,6 @@ _BANDS = (
     ("low_pct", "54-69", "3.0-3.8", RED - SOFT),
     ("very_low_pct", "Under 54", "Under 3.0", RED),
 )
-_MISSING = {
-    "readings": "It needs three days of readings.",
-    "wear": "It needs the sensor worn for 70% of the last two weeks.",
-    "profile": "It needs a day with readings around three meals and at bedtime.",
-    "fasting": "It needs seven fasting values in two weeks.",
-}
 
 
 class _Periods(Screen):
@@ -81,6 +73,7 @@ class Pattern(_Periods):
     pages = 4
 
     def load(self) -> "Iterator[None]":
+        self.receiver.insights.release()  # the histograms need the room
         self.answer = yield from self.receiver.insights.profile(self.periods[self.page])
 
     def body(self) -> "list[Row]":
@@ -97,43 +90,33 @@ class Pattern(_Periods):
         ]
 
 
-class A1c(Screen):
-    title = "HbA1c"
-    hints = ("", "", "OK Enter a lab result")
+class Phase(Screen):
+    """The last 24 hours as a path; the last three are bright, and a ring marks the end."""
+
+    title = "Phase plot"
+    hints = ("▲▼ Other plot", "", "OK Close")
+    uses_insights = True
+    pages = 2
+    _curve: "Any" = None
+
+    def load(self) -> "Iterator[None]":
+        self.receiver.insights.release()
+        self._curve = yield from self.receiver.insights.curve(24)
 
     def body(self) -> "list[Row]":
-        receiver, engine = self.receiver, self.receiver.engine
-        if not engine:
-            return centred("The part that computes it is not running.", "No estimate")
-        estimate = engine.ea1c
-        if not estimate.shown:
-            return centred(
-                _MISSING.get(estimate.missing, "It starts again when readings return."), "No estimate yet"
-            )
-        digits = ea1c.text(estimate.pct_x1000)
-        if digits in ("Lo", "Hi"):
-            figure: Row = (70, widgets.figure, digits, "", WHITE, TITLE)
-            other = "Under 6%, 42 mmol/mol" if digits == "Lo" else "Over 10%, 86 mmol/mol"
+        receiver, curve = self.receiver, self._curve
+        if not curve or sum(map(bool, curve)) < 24:
+            return centred("It needs two hours of readings." if curve else "Working…")
+        top_x10 = 2700 if max(curve) <= 2700 else 4000
+        if self.page:
+            caption, ends = "Risk now (up) against risk an hour before (across).", ("low", "high")
         else:
-            figure = (70, widgets.figure, digits, "%", WHITE, HUGE)
-            other = ea1c.text(estimate.pct_x1000, True) + " mmol/mol"
-        trend = ("↘ Falling", "→ Steady", "↗ Rising")[estimate.trend + 1]
-        if receiver.clock.now_s() - engine.time_s > 86400 and receiver.settings.a1c_drive == "mean":
-            trend = "As of " + words.ago(receiver.clock.now_s() - engine.time_s)
-        return (
-            [
-                (6, widgets.blank),
-                figure,
-                (24, widgets.line, other, SMALL, WHITE, CENTRE),
-                (30, widgets.line, trend, BODY, BLUE, CENTRE),
-                (widgets.FILL, widgets.blank),
-            ]
-            + widgets.paragraph("An estimate. A laboratory result makes it more exact.", SMALL, GREY, CENTRE)
-            + [(6, widgets.blank)]
-        )
-
-    def ok(self) -> None:
-        self.shell.open("entry.begin", records.HBA1C)
+            caption = "Rising (up) or falling, against glucose. Small loops are best."
+            ends = (words.glucose(receiver, 400), words.glucose(receiver, top_x10, True))
+        return widgets.paragraph(caption) + [
+            (widgets.FILL, _path, curve, self.page, top_x10),
+            (20, _ends) + ends,
+        ]
 
 
 def _band(canvas: "Canvas", label: str, pct_x1000: int, hue: int) -> None:
@@ -141,7 +124,7 @@ def _band(canvas: "Canvas", label: str, pct_x1000: int, hue: int) -> None:
     canvas.write(label, 6, 18, SMALL, WHITE if is_target else GREY)
     canvas.vline(84, 0, 25, DARK)
     if pct_x1000:
-        canvas.rect(85, 5, max(2, pct_x1000 * 92 // 100000), 15, hue, True)
+        canvas.fill_rect(85, 5, max(2, pct_x1000 * 92 // 100000), 15, hue)
     canvas.write(
         words.percent(pct_x1000), 234, 19, BODY if is_target else SMALL, GREEN if is_target else WHITE, RIGHT
     )
@@ -183,5 +166,36 @@ def _key(canvas: "Canvas") -> None:
         (92, 8, BLUE - SOFT, "50%"),
         (164, 14, BLUE - DEEP, "90%"),
     ):
-        canvas.rect(x, 9 - height // 2, 16, height, hue, True)
+        canvas.fill_rect(x, 9 - height // 2, 16, height, hue)
         canvas.write(label, x + 20, 14, SMALL, GREY)
+
+
+def _path(canvas: "Canvas", curve: "Any", is_risk: int, top_x10: int) -> "Iterator[None]":
+    from vigil.insight import patterns
+
+    height = canvas.height - 8
+    span_x10, most_risk = top_x10 - 400, 25000 if top_x10 < 4000 else 60000
+    middle = 4 + height // 2
+    if is_risk:
+        canvas.vline(120, 4, height, DARK)
+    else:
+        canvas.fill_rect(6 + 300 * 228 // span_x10, 4, 1100 * 228 // span_x10, height, GREEN - DEEP)
+    canvas.hline(6, middle, 228, DARK)
+    canvas.rect(6, 4, 228, height, DARK)
+    last = (-9, 0, 0)
+    for index, across, up in (patterns.risk_phase if is_risk else patterns.rate_phase)(curve):
+        x = 120 + across * 114 // most_risk if is_risk else 6 + (across - 400) * 228 // span_x10
+        y = middle - up * height // (2 * most_risk if is_risk else 800)
+        x, y = max(6, min(x, 233)), max(4, min(y, height + 3))
+        if index == last[0] + 1:
+            canvas.line(last[1], last[2], x, y, WHITE if index > len(curve) - 37 else BLUE - SOFT)
+        last = (index, x, y)
+        if index % 24 == 0:
+            yield
+    if last[0] >= 0:
+        canvas.ellipse(last[1], last[2], 4, 4, WHITE, False)
+
+
+def _ends(canvas: "Canvas", left: str, right: str) -> None:
+    canvas.write(left, 6, 14, SMALL, GREY)
+    canvas.write(right, 234, 14, SMALL, GREY, RIGHT)

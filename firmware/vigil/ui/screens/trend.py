@@ -1,11 +1,12 @@
-"""Where glucose has been and where it is heading: the trend graph, and the risk in words."""
+"""Where glucose has been and where it is heading: the trend, the risk in words, the HbA1c estimate."""
 
 from vigil import records, units
 from vigil.compat import TYPE_CHECKING, const
+from vigil.glucose import ea1c
 from vigil.ui import widgets, words
-from vigil.ui.canvas import AMBER, BLUE, CENTRE, GREEN, GREY, RED, measure
+from vigil.ui.canvas import AMBER, BLUE, CENTRE, GREEN, GREY, RED, WHITE, measure
 from vigil.ui.controls import centred
-from vigil.ui.fonts import BODY, SMALL
+from vigil.ui.fonts import BODY, HUGE, SMALL, TITLE
 from vigil.ui.plot import LEFT_PX, Graph
 from vigil.ui.screen import Screen
 
@@ -27,6 +28,12 @@ _LANES = {
     records.BOLUS: (1, BLUE),
     records.LONG_ACTING: (1, GREY),
     records.FINGERSTICK: (1, RED),
+}
+_MISSING = {
+    "readings": "It needs three days of readings.",
+    "wear": "It needs the sensor worn for 70% of the last two weeks.",
+    "profile": "It needs a day with readings around three meals and at bedtime.",
+    "fasting": "It needs seven fasting values in two weeks.",
 }
 
 
@@ -59,8 +66,8 @@ class Trend(Screen):
             return centred("Working…")
         engine = self.receiver.outlook()
         legend = (bool(engine and engine.forecaster.ready), bool(engine and engine.table))
-        lanes = [(17, _marks, lane) for lane in self._lanes]
-        return [graph.row(widgets.FILL), (18, _axis, self._ticks(graph))] + lanes + [(20, _legend) + legend]
+        lanes = [(17, _marks, lane) for lane in self._lanes if lane]
+        return [graph.row(widgets.FILL), (20, _axis, self._ticks(graph))] + lanes + [(20, _legend) + legend]
 
     def move(self, up: int, held: bool) -> None:
         if not held:
@@ -76,7 +83,7 @@ class Trend(Screen):
         if not clock.is_set:
             back_h = (hours, hours // 3, 0) if hours < 24 else (24, 12, 0)
             return [(graph.column(graph.now_s - 3600 * h), f"-{h} h" if h else "now") for h in back_h]
-        every_s = 3600 * (2, 2, 4, 8)[self.page]
+        every_s = 3600 * (2, 3, 4, 8)[self.page]
         first_s = graph.start_s + -clock.local_s(graph.start_s) % every_s
         ticks = []
         for time_s in range(first_s, graph.now_s + 60 * _AHEAD_MIN, every_s):
@@ -96,7 +103,7 @@ class Risk(Screen):
             why = "The trend is not ready" if receiver.current() else words.why_no_value(receiver)
             return centred("Risk and forecast need a current reading and its trend.", why)
         headline, ink, reason = self._verdict(engine)
-        rows = [(26, widgets.line, headline, BODY, ink)] + widgets.paragraph(reason)
+        rows: list[Row] = [(26, widgets.line, headline, BODY, ink)] + widgets.paragraph(reason)
         rows.append((widgets.FILL, widgets.blank))
         return rows + [(20, widgets.pair, label, value) for label, value in self._facts(engine)]
 
@@ -130,9 +137,48 @@ class Risk(Screen):
         if settings.mode == "diabetes":
             yield (
                 "Insulin on board",
-                words.decimal((engine.estimator.insulin_on_board_mu(now_s) + 50) // 100, 1) + " U",
+                words.decimal((engine.estimator.insulin_on_board_mu(now_s) + 50) // 100, 1) + " units",
             )
         yield "Carbs on board", f"{engine.estimator.carbs_on_board_g(now_s)} g"
+
+
+class A1c(Screen):
+    title = "HbA1c"
+    hints = ("", "", "OK Enter a lab result")
+
+    def body(self) -> "list[Row]":
+        receiver, engine = self.receiver, self.receiver.engine
+        if not engine:
+            return centred("The part that computes it is not running.", "No estimate")
+        estimate = engine.ea1c
+        if not estimate.shown:
+            return centred(
+                _MISSING.get(estimate.missing, "It starts again when readings return."), "No estimate yet"
+            )
+        digits = ea1c.text(estimate.pct_x1000)
+        if digits in ("Lo", "Hi"):
+            figure: Row = (70, widgets.figure, digits, "", WHITE, TITLE)
+            other = "Under 6%, 42 mmol/mol" if digits == "Lo" else "Over 10%, 86 mmol/mol"
+        else:
+            figure = (70, widgets.figure, digits, "%", WHITE, HUGE)
+            other = ea1c.text(estimate.pct_x1000, True) + " mmol/mol"
+        trend = ("↘ Falling", "→ Steady", "↗ Rising")[estimate.trend + 1]
+        if receiver.clock.now_s() - engine.time_s > 86400 and receiver.settings.a1c_drive == "mean":
+            trend = "As of " + words.ago(receiver.clock.now_s() - engine.time_s)
+        return (
+            [
+                (6, widgets.blank),
+                figure,
+                (24, widgets.line, other, SMALL, WHITE, CENTRE),
+                (30, widgets.line, trend, BODY, BLUE, CENTRE),
+                (widgets.FILL, widgets.blank),
+            ]
+            + widgets.paragraph("An estimate. A laboratory result makes it more exact.", SMALL, GREY, CENTRE)
+            + [(6, widgets.blank)]
+        )
+
+    def ok(self) -> None:
+        self.shell.open("entry.begin", records.HBA1C)
 
 
 def _axis(canvas: "Canvas", ticks: list[tuple[int, str]]) -> None:
@@ -150,7 +196,7 @@ def _marks(canvas: "Canvas", events: "list[Row]") -> None:
     free = 0
     for at, (column, mark, digits, hue) in enumerate(events):
         x = min(LEFT_PX + column - 6, 226)
-        canvas.rect(LEFT_PX + column, 0, 2, 1, hue, True)
+        canvas.fill_rect(LEFT_PX + column, 0, 2, 1, hue)
         if x >= free:
             room = (LEFT_PX + events[at + 1][0] - 8 if at + 1 < len(events) else 240) - x
             free = x + canvas.write(
@@ -160,9 +206,9 @@ def _marks(canvas: "Canvas", events: "list[Row]") -> None:
 
 def _legend(canvas: "Canvas", has_forecast: bool, has_path: bool) -> None:
     if has_forecast:
-        canvas.rect(6, 9, 16, 2, BLUE, True)
+        canvas.fill_rect(6, 9, 16, 2, BLUE)
     if has_path:
         for x in range(102, 118, 5):
-            canvas.rect(x, 9, 2, 2, GREEN, True)
+            canvas.fill_rect(x, 9, 2, 2, GREEN)
         canvas.write("Safest way back", 123, 14, SMALL, GREY)
     canvas.write("Forecast" if has_forecast else "No forecast", 27 if has_forecast else 6, 14, SMALL, GREY)

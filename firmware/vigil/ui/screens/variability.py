@@ -1,12 +1,12 @@
-"""How steady glucose has been: each figure against its target, and the phase plots."""
+"""How steady glucose has been: each figure against its target."""
 
 from vigil import units
 from vigil.compat import TYPE_CHECKING
-from vigil.insight import goals, patterns
+from vigil.insight import goals
 from vigil.ui import widgets, words
-from vigil.ui.canvas import BLUE, DARK, DEEP, GREEN, GREY, RIGHT, SOFT, WHITE
-from vigil.ui.controls import Choice, Menu, Message, centred
-from vigil.ui.fonts import SMALL
+from vigil.ui.canvas import BLUE, GREY, RIGHT, WHITE
+from vigil.ui.controls import Choice, Menu, centred
+from vigil.ui.fonts import BODY, SMALL, TITLE
 from vigil.ui.screen import Screen
 
 if TYPE_CHECKING:
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from vigil.insight.goals import Grade
     from vigil.receiver import Receiver
     from vigil.ui.canvas import Canvas
+    from vigil.ui.shell import Shell
     from vigil.ui.widgets import Row
 
 _PERIODS = (("24 hours", 1), ("7 days", 7), ("14 days", 14), ("30 days", 30))
@@ -97,7 +98,7 @@ class Grades(Menu):
     def items(self) -> "Sequence[Any]":
         items: list[Any] = [
             ("Period", self._period[0], self._ask_period),
-            ("Phase plots", "›", "variability.Phase"),
+            ("Phase plots", "›", "statistics.Phase"),
         ]
         if self._grades:
             items.append(("What to try", "›", self._explain, goals.most_pressing(list(self._grades))))
@@ -126,22 +127,36 @@ class Grades(Menu):
         self.reload()
 
     def _explain(self, grade: "Grade") -> None:
-        receiver, name = self.receiver, grade.name
-        label, meaning = _FIGURES.get(name, (name, ""))
-        unit = " " + units.name(receiver.settings.mmol) if name.endswith("_mg_dl") else ""
-        lines = [
-            meaning,
-            f"{words.GRADES[grade.grade][0]} {_figure(receiver, name, grade.value)}{unit} is {grade.grade}.",
-            f"Target: {_figure(receiver, name, grade.target)} or {'more' if grade.is_floor else 'less'}",
-        ]
-        if grade.change:
-            lines.append(
-                f"Was {_figure(receiver, name, grade.earlier)}: now {'the same' if grade.change == 'same' else grade.change}"
-            )
-        self.shell.push(Message(self.shell, label, "\n".join(lines + ["", grade.suggestion])))
+        self.shell.push(Explanation(self.shell, grade))
 
     def _more(self) -> None:
         self.shell.push(Figures(self.shell, self._period[1]))
+
+
+class Explanation(Screen):
+    hints = ("", "", "OK Close")
+
+    def __init__(self, shell: "Shell", grade: "Grade") -> None:
+        super().__init__(shell)
+        self.title, self._meaning = _FIGURES.get(grade.name, (grade.name, ""))
+        self._grade = grade
+
+    def body(self) -> "list[Row]":
+        receiver, grade, name = self.receiver, self._grade, self._grade.name
+        unit = units.name(receiver.settings.mmol) if name.endswith("_mg_dl") else ""
+        target = _figure(receiver, name, grade.target) + (" or more" if grade.is_floor else " or less")
+        rows = widgets.paragraph(self._meaning, SMALL, GREY)
+        rows.append((widgets.FILL, _verdict, _figure(receiver, name, grade.value), unit, grade.grade))
+        rows.append((19, widgets.pair, "Target", target))
+        if grade.change:
+            change = "much the same" if grade.change == "same" else "now " + grade.change
+            rows.append((19, widgets.pair, "Before", _figure(receiver, name, grade.earlier) + ", " + change))
+        return (
+            rows
+            + [(6, widgets.blank)]
+            + widgets.paragraph(grade.suggestion, SMALL, BLUE)
+            + [(2, widgets.blank)]
+        )
 
 
 class Figures(Screen):
@@ -149,7 +164,7 @@ class Figures(Screen):
     pages = (len(_MORE) + 7) // 8
     _figures: "dict[str, Any] | None" = None
 
-    def __init__(self, shell: "Any", days: int) -> None:
+    def __init__(self, shell: "Shell", days: int) -> None:
         super().__init__(shell)
         self._days = days
 
@@ -168,32 +183,11 @@ class Figures(Screen):
         ]
 
 
-class Phase(Screen):
-    """The last 24 hours as a path; the last three are bright, and a ring marks the end."""
-
-    title = "Phase plot"
-    hints = ("▲▼ Other plot", "", "OK Close")
-    pages = 2
-    _curve: "Any" = None
-
-    def load(self) -> "Iterator[None]":
-        self._curve = yield from self.receiver.insights.curve(24)
-
-    def body(self) -> "list[Row]":
-        if not self._curve or sum(map(bool, self._curve)) < 24:
-            return centred("It needs two hours of readings." if self._curve else "Working…")
-        if self.page:
-            captions = ("Risk now (up), against an hour before (across).", "low", "high")
-        else:
-            captions = (
-                "Rate (up) against glucose. Tight loops are steady.",
-                words.glucose(self.receiver, 400),
-                words.glucose(self.receiver, 4000, True),
-            )
-        return widgets.paragraph(captions[0]) + [
-            (widgets.FILL, _path, self._curve, self.page),
-            (20, _ends) + captions[1:],
-        ]
+def _verdict(canvas: "Canvas", digits: str, unit: str, grade: str) -> None:
+    baseline = canvas.height // 2 + 11
+    mark, hue = words.GRADES[grade]
+    canvas.write(unit, 12 + canvas.write(digits, 6, baseline, TITLE), baseline, SMALL, GREY)
+    canvas.write(mark + " " + grade, 234, baseline, BODY, hue, RIGHT)
 
 
 def _grade(canvas: "Canvas", label: str, value: str, grade: str, is_selected: bool, thumb: "Any") -> None:
@@ -202,31 +196,3 @@ def _grade(canvas: "Canvas", label: str, value: str, grade: str, is_selected: bo
     canvas.write(label, 11, 21, SMALL, WHITE, paper=paper)
     canvas.write(value, 166, 21, SMALL, WHITE, RIGHT, paper)
     canvas.write(mark + " " + grade, 175, 21, SMALL, hue, paper=paper)
-
-
-def _path(canvas: "Canvas", curve: "Any", is_risk: int) -> "Iterator[None]":
-    height = canvas.height - 8
-    middle = 4 + height // 2
-    if is_risk:
-        canvas.vline(120, 4, height, DARK)
-    else:
-        canvas.rect(6 + 30 * 228 // 360, 4, 110 * 228 // 360, height, GREEN - DEEP, True)
-    canvas.hline(6, middle, 228, DARK)
-    canvas.rect(6, 4, 228, height, DARK)
-    last = (-9, 0, 0)
-    for index, across, up in (patterns.risk_phase if is_risk else patterns.rate_phase)(curve):
-        x = 120 + across * 114 // 40000 if is_risk else 6 + (across - 400) * 228 // 3600
-        y = middle - up * height // (80000 if is_risk else 800)
-        x, y = max(6, min(x, 233)), max(4, min(y, height + 3))
-        if index == last[0] + 1:
-            canvas.line(last[1], last[2], x, y, WHITE if index > len(curve) - 37 else BLUE - SOFT)
-        last = (index, x, y)
-        if index % 24 == 0:
-            yield
-    if last[0] >= 0:
-        canvas.ellipse(last[1], last[2], 4, 4, WHITE)
-
-
-def _ends(canvas: "Canvas", left: str, right: str) -> None:
-    canvas.write(left, 6, 14, SMALL, GREY)
-    canvas.write(right, 234, 14, SMALL, GREY, RIGHT)

@@ -1,0 +1,150 @@
+"""Pictures every screen in the states named: `ui_shoot.py FOLDER STATE...`.
+
+Appends each frame buffer to FOLDER/frames, and prints a line of JSON for it.
+"""
+
+import json
+import os
+import sys
+
+from tour import tour
+
+from ui_scenes import Scene
+from vigil import faults, records
+from vigil.alarms import kinds
+from vigil.insight import reminders
+
+sys.modules["bluetooth"] = type("NoRadio", (), {"UUID": None})  # only the collector's messages are wanted
+_PROBLEMS = __import__("vigil.sensor.collector", None, None, ("",))._PROBLEMS
+
+
+def _alarms(scene):
+    receiver = scene.receiver
+    readings = {
+        kinds.URGENT_LOW: (520, -14),
+        kinds.LOW: (660, -8),
+        kinds.LOW_SOON: (880, -22),
+        kinds.HIGH: (2620, 11),
+    }
+    readings.update({kinds.FALLING_FAST: (1640, -34), kinds.RISING_FAST: (1900, 33)})
+    kept = receiver.latest, receiver.previous, receiver.engine
+    for kind, name in enumerate(kinds.NAMES):
+        if scene.state == "usual":
+            scene.show(*readings.get(kind, (1240, 2)), records.NO_VALUE if kind == kinds.SENSOR_FAULT else 0)
+            receiver.latest.time_s -= 1200 * (kind == kinds.SIGNAL_LOSS)
+        receiver.alarms.sounding = kind
+        yield "Alarm: " + name
+    had = dict(receiver.faults)
+    for name in sorted(faults._MESSAGES):
+        receiver.faults = {name: faults.message(name)}
+        if not all(word in scene.read() for word in faults.message(name).split()):
+            scene.inspector.problems.append("cut short: " + faults.message(name))
+    receiver.faults = had
+    receiver.alarms.sounding = kinds.NONE
+    receiver.latest, receiver.previous, receiver.engine = kept
+
+
+def _moments(scene):
+    """What no button leads to."""
+    receiver, shell, alarms = scene.receiver, scene.shell, scene.receiver.alarms
+    shell.go_home("45 g saved")
+    yield "Home: saved"
+    shell.lock()
+    yield "Home: locked"
+    scene.press("udo")
+    shell.toast = ""
+    for kind in range(len(kinds.NAMES)):
+        alarms.active = lambda kind=kind: [kind]
+        alarms.quiet_until_s = lambda kind: receiver.clock.now_s() + (28 * 60 if kind < 3 else 115 * 60)
+        scene.settle()
+    alarms.active = lambda: [kinds.LOW_SOON]
+    yield "Home: snoozed"
+    alarms.active = list
+    receiver.demo = True
+    yield "Home: demonstration"
+    alarms.sounding = kinds.URGENT_LOW
+    yield "Alarm: demonstration"
+    alarms.sounding, receiver.demo = kinds.NONE, False
+    reminder = receiver.insights.reminders.add(reminders.AFTER, 120, "Check glucose")
+    reminder.is_ringing = True
+    yield "Ringing: Reminder"
+    receiver.insights.reminders.dismiss(reminder)
+    shell.go_home()
+    shell.attempt(records.check, records.Event(0, records.FINGERSTICK, 1))
+    yield "Message: Not saved"
+    shell.go_home()
+    yield from _pairing(scene)
+
+
+def _pairing(scene):
+    shell, link = scene.shell, scene.receiver.link
+    kept = link.name, link.state
+    link.name = link.name or "CGM-4821"
+    for link.state in ("connecting", "ended", "warming_up"):
+        link.warm_until_s = scene.receiver.clock.now_s() + 42 * 60 if link.state == "warming_up" else None
+        shell.go_home()
+        shell.open("sensor.Pairing", None)
+        yield "Pairing: " + link.state
+    shell.go_home()
+    yield "Home: warming up"
+    link.warm_until_s, link.state = None, "failed"
+    scene.inspector.may_shorten += list(_PROBLEMS)
+    for at in range(len(_PROBLEMS) - 2, -1, -2):
+        link.problem, link.message = _PROBLEMS[at : at + 2]
+        for screen in (("sensor.Sensor",), ("sensor.Pairing", None)):
+            shell.go_home()
+            shell.open(*screen)
+            scene.settle()
+    yield "Pairing: wrong PIN"
+    link.problem = ""
+    link.name, link.state = kept
+    for link.calibration in ("pending", "rejected", "accepted"):
+        shell.go_home()
+        shell.open("sensor.Calibration")
+        yield "Calibration: " + link.calibration
+    link.calibration = ""
+    shell.go_home()
+
+
+def _first_run(scene):
+    settings = scene.receiver.settings
+    settings.setup_done = False
+    scene.restart_shell()
+    scene.receiver.link.scan()
+    for name in tour(scene.shell, scene.settle):
+        yield "First run, " + name
+    settings.setup_done = True
+
+
+def main(folder, *states):
+    with open(folder + "/frames", "ab") as frames:
+        for state in states:
+            os.mkdir(f"{folder}/{state}")
+            scene = Scene(f"{folder}/{state}", state)
+            scene.receiver.link.scan()
+            for mmol in (False, True):
+                scene.receiver.settings.mmol = mmol
+                scene.restart_shell()
+                for part in (
+                    tour(scene.shell, scene.settle),
+                    _moments(scene),
+                    _alarms(scene),
+                    _first_run(scene),
+                ):
+                    for name in part:
+                        scene.settle()
+                        frames.write(scene.display.pixels)
+                        problems = scene.inspector.problems + [repr(error) for error in scene.receiver.errors]
+                        for _, error in scene.receiver.errors:
+                            sys.print_exception(error, sys.stderr)
+                        screen = type(scene.shell.top())
+                        print(
+                            json.dumps(
+                                [name, state, mmol, f"{screen.__module__}.{screen.__name__}", problems]
+                            )
+                        )
+                        scene.inspector.problems.clear()
+                        scene.receiver.errors.clear()
+
+
+main(*sys.argv[1:])
