@@ -3,7 +3,11 @@
 from checks import Dice, equal
 from flash import BLOCK_BYTES, Flash
 from heavy_days import START_S, row, rows
+from stand_ins import Ticks
 from vigil import records
+from vigil.alarms import kinds
+from vigil.clock import Clock
+from vigil.receiver import Receiver
 from vigil.records import Event, Reading
 from vigil.store import crashlog, files
 from vigil.store.journal import RESERVE_BYTES, Journal
@@ -158,16 +162,18 @@ class Script:
                 self.pruned[is_event] += 1
 
 
-def run(seed, program_bytes, uncut_steps, cut_steps, also=None):
-    """(cuts, steps that pruned readings, steps that pruned events) for the part of the run that is cut.
+def _boot(root):
+    receiver = Receiver(root, Clock(Ticks()))
+    receiver.on_readings([Reading(receiver.clock.now_s() + 1, 500, 0, -1, 7, 7)], True)
+    equal((receiver.alarms.sounding, list(receiver.faults)), (kinds.URGENT_LOW, ["tables"]))
 
-    `also(root)` is a further check of what each cut leaves, such as starting the whole receiver.
-    """
+
+def run(seed, program_bytes, uncut_steps, cut_steps):
+    """(cuts, steps that pruned readings, steps that pruned events) for the part of the run that is cut."""
 
     def judge(cut_root, before, after):
         judge_store(cut_root, before, after, script.offered)
-        if also:
-            also(cut_root)
+        _boot(cut_root)
 
     flash = Flash(24, program_bytes).format()
     with flash.mounted() as root:

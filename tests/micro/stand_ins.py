@@ -51,8 +51,8 @@ class Output:
 
 
 class Rig:
-    def __init__(self, local_s=NOON_S, **settings):
-        self.root = new_folder()
+    def __init__(self, local_s=NOON_S, root=None, **settings):
+        self.root = root or new_folder()
         self.ticks = Ticks()
         self.rtc = Rtc(self.ticks)
         self.buzzer = Output(self.ticks)
