@@ -1,6 +1,6 @@
 """Random presses on a real receiver, while its wearer goes high and low.
 
-`ui_monkey.py FOLDER TABLES SEED PRESSES` prints, as JSON, what went wrong and the kinds of screen that were reached.
+`ui_monkey.py FOLDER TABLES SEED PRESSES` prints JSON: what went wrong, and the kinds of screen reached.
 """
 
 import io

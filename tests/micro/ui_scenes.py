@@ -22,8 +22,8 @@ class Engine:
     suspect = low_soon = False
     missing = ""
     pct_x1000, trend = 6840, -1
-    low_probability_q16, risk_q8, risk_sign = 1900, 12 << 8, 1
-    on_board_mu, on_board_g = 2350, 18
+    low_probability_q16, risk_q8, risk_sign = 1900, 5 << 8, 1
+    on_board_mu, on_board_g = 2350, 8
 
     def __init__(self, time_s, mg_dl_x10, rate_x10):
         self.estimator = self.forecaster = self.table = self.ea1c = self
@@ -38,7 +38,7 @@ class Engine:
         pass
 
     def mg_dl_x10(self, minutes):
-        return self.now_x10 + self.rate_x10 * minutes * (140 - minutes) // 170
+        return self.now_x10 + self.rate_x10 * 40 * minutes // (minutes + 40)
 
     def band_x10(self, minutes):
         spread = 560 * minutes // (minutes + 60)
@@ -54,7 +54,7 @@ class Engine:
         return self.on_board_g
 
     def return_path(self, glucose_q8, rate_q16, limit_min=120):
-        drift = [(self.now_x10 + self.rate_x10 * 5 * step) // 10 for step in range(25)]
+        drift = [self.mg_dl_x10(5 * step) // 10 for step in range(25)]
         return [112 + (level - 112) * (24 - step) ** 2 // 576 for step, level in enumerate(drift)]
 
 
@@ -149,7 +149,7 @@ class Scene(Bench):
     def _wear(self, state):
         receiver = self.receiver
         clock, link = receiver.clock, receiver.link
-        hour, minute = {"high": (22, 47), "low": (22, 7)}.get(state, (13, 22))
+        hour, minute = {"high": (22, 47), "low": (22, 7)}.get(state, (14, 47))
         clock.set_local(calendar.from_fields(2026, 9, 30, hour, minute))
         _live_through(
             receiver, *{"high": (330, 300, LONG_NAME), "low": (60, -500, "")}.get(state, (100, 0, ""))
@@ -173,7 +173,7 @@ class Scene(Bench):
             )
             receiver.battery_pct = 4
         else:
-            self.show(receiver.journal.latest_reading().mg_dl_x10 + 60, 12)
+            self.show(receiver.journal.latest_reading().mg_dl_x10 - 50, -11)
         receiver.journal.add(receiver.latest)
         if state == "stale":
             self.ticks.ms += 1000 * (2 * 3600 + 48 * 60)

@@ -60,6 +60,13 @@ def _moments(scene):
     alarms.active = lambda: [kinds.LOW_SOON]
     yield "Home: snoozed"
     alarms.active = list
+    night_start_min = receiver.settings.night_start_min
+    receiver.settings.night_start_min = receiver.clock.minute_of_day() + 30
+    yield "Home: bedtime"
+    receiver.settings.night_start_min = night_start_min
+    had, receiver.faults = receiver.faults, {"tables": "Risk table missing or damaged, so risk is off."}
+    yield "Home: fault"
+    receiver.faults = had
     receiver.demo = True
     yield "Home: demonstration"
     alarms.sounding = kinds.URGENT_LOW

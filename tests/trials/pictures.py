@@ -23,7 +23,7 @@ STRIPS = {
         ("Pairing: warming_up", "empty", False),
     ],
     "home-states": [
-        ("Home: snoozed", "usual", True),
+        ("Home: bedtime", "usual", True),
         ("Home: Home", "stale", False),
         ("Home: Home", "high", True),
         ("Home: Home", "low", False),

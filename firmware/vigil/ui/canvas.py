@@ -8,10 +8,17 @@ from array import array
 
 import framebuf
 
-from vigil.compat import const, micropython, ptr8, ptr16
+from vigil.compat import TYPE_CHECKING, const, micropython, ptr8, ptr16
 from vigil.ui.fonts import SMALL
 
+if TYPE_CHECKING:
+    from collections.abc import Iterator
+
+    from vigil.drivers.st7789 import St7789
+    from vigil.ui.widgets import Row
+
 WIDTH_PX = const(240)
+_HEIGHT_PX = const(240)
 _ROW_BYTES = const(120)
 _MOST_GLYPHS = const(64)  # more than fit across the screen
 _RISE_BIAS = const(64)
@@ -178,3 +185,38 @@ class Canvas(framebuf.FrameBuffer):
     def dashes(self, x: int, y: int, width: int, colour: int) -> None:
         for left in range(x, x + width - 3, 8):
             self.hline(left, y, 4, colour)
+
+
+class Frame:
+    """Paints the rows that differ from those at the same places last time (see `vigil.ui.widgets`)."""
+
+    def __init__(self, display: "St7789") -> None:
+        self._display = display
+        self._drawn: dict[int, Row] = {}
+
+    def forget(self) -> None:
+        self._drawn.clear()
+
+    def draw(self, rows: "list[Row]") -> "Iterator[bool]":
+        spare = _HEIGHT_PX - sum(row[0] for row in rows)
+        sharers = sum(not row[0] for row in rows)
+        if spare < 0:
+            raise ValueError("the rows are taller than the screen")
+        before, self._drawn = self._drawn, {}
+        top = 0
+        for row in rows:
+            height = row[0]
+            if not height:
+                height = spare // sharers
+                spare -= height
+                sharers -= 1
+            place = top << 8 | height
+            if height and before.pop(place, None) != row:
+                canvas = Canvas(self._display.pixels, top, height)
+                canvas.fill(BLACK)
+                for _ in row[1](canvas, *row[2:]) or ():
+                    yield False
+                self._display.mark(top, height)
+                yield False
+            self._drawn[place] = row
+            top += height

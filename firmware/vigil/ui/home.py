@@ -140,8 +140,7 @@ def _outlook_rows(receiver: "Receiver") -> "list[Row]":
 def _notice_rows(receiver: "Receiver") -> "list[Row]":
     """The most pressing notices, and how many more wait under Menu."""
     waiting = notices.current(receiver)
-    engine, minute = receiver.outlook(), receiver.clock.minute_of_day()
-    from_night_min = (minute - receiver.settings.night_start_min + 720) % 1440 - 720
+    engine = receiver.outlook()
     rows: list[Row] = []
     for count, (mark, text, hue, _) in enumerate(waiting):
         lines = widgets.wrap(text, SMALL, 210)
@@ -151,11 +150,18 @@ def _notice_rows(receiver: "Receiver") -> "list[Row]":
         if len(lines) > room:
             lines[room - 1 :] = [widgets.fit(" ".join(lines[room - 1 :]), 210)]
         rows += [(19, _notice, "" if at else mark, each, hue) for at, each in enumerate(lines)]
-    if len(rows) < 2 and engine and engine.forecaster.ready and minute >= 0:  # noqa: SIM102
-        if abs(from_night_min) <= _BEDTIME_MIN:
-            chance = words.chance(engine.forecaster.night_low_probability_q16())
-            rows.append((19, _notice, "☾", "Chance of a low tonight " + chance, BLUE))
+    if len(rows) < 2 and engine and engine.forecaster.ready and _is_bedtime(receiver):
+        chance = words.chance(engine.forecaster.night_low_probability_q16())
+        rows.append((19, _notice, "☾", "Chance of a low tonight " + chance, BLUE))
     return rows
+
+
+def _is_bedtime(receiver: "Receiver") -> bool:
+    """Someone who is low already has no use for the chance of it."""
+    minute = receiver.clock.minute_of_day()
+    if minute < 0 or words.zone(receiver, receiver.shown_x10() or 0) <= units.LOW:
+        return False
+    return (minute - receiver.settings.night_start_min + _BEDTIME_MIN) % 1440 <= 2 * _BEDTIME_MIN
 
 
 def _status(canvas: "Canvas", time: str, ink: int, tag: str, hue: int, marks: str, battery_pct: int) -> None:

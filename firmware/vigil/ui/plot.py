@@ -74,8 +74,13 @@ class Graph:
 
     def _add_readings(self, end_s: int, limits: tuple[int, int]) -> "Iterator[None]":
         receiver = self._receiver
+        # After a time off of unknown length, only the new sensor's readings are known to be this recent.
+        trusted_from_s = (
+            end_s - 1 - receiver.clock.uptime_ms() // 1000 if receiver.clock.was_written_off else 0
+        )
+        session = receiver.latest.session if receiver.latest and receiver.age_s() is not None else -1
         for count, reading in enumerate(receiver.journal.readings(self.start_s, end_s)):
-            if reading.has_value():
+            if reading.has_value() and (reading.time_s > trusted_from_s or reading.session == session):
                 at = self.column(reading.time_s)
                 zone = units.zone(reading.mg_dl_x10, receiver.settings.mmol, *limits)
                 # Where readings share a column, a low is never hidden by its neighbour.

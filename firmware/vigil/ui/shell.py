@@ -2,14 +2,13 @@
 
 import asyncio
 import gc
-import sys
 import time
 
 from vigil.alarms import kinds
 from vigil.compat import TYPE_CHECKING, const
 from vigil.drivers.buttons import BACK, DOWN, OK, UP
-from vigil.ui import notices
-from vigil.ui.canvas import BLACK, DAY_PALETTE, NIGHT_PALETTE, Canvas
+from vigil.ui import notices, screens
+from vigil.ui.canvas import DAY_PALETTE, NIGHT_PALETTE, Frame
 from vigil.ui.home import Alarm, Home
 
 if TYPE_CHECKING:
@@ -19,11 +18,7 @@ if TYPE_CHECKING:
     from vigil.drivers.st7789 import St7789
     from vigil.receiver import Receiver
     from vigil.ui.screen import Screen
-    from vigil.ui.widgets import Row
 
-_SCREENS = "vigil.ui.screens."
-_DOSING = "vigil.dosing."
-_HEIGHT_PX = const(240)
 _DIM_MS = const(5000)  # between dimming and sleeping
 _AWAY_S = const(120)  # after this long without a press, the wearer expects the home screen
 _GUARD_MS = const(1000)  # after an alarm, so that a doubled OK confirms nothing beneath it
@@ -51,7 +46,7 @@ class Shell:
         self._reminder: object = None
         self._swept_for: object = None
         self._presses: list[tuple[int, bool]] = []
-        self._drawn: dict[int, Row] = {}
+        self._frame = Frame(display)
         self._palette = b""
         self._revision = 0
         self._is_guarded = False
@@ -94,7 +89,7 @@ class Shell:
 
     def redraw(self) -> None:
         """Have the next frame drawn whole."""
-        self._drawn.clear()
+        self._frame.forget()
 
     def work(self) -> "Iterator[bool]":
         """Do all that is due, in short slices. Yields True whenever a finished frame is in the buffer."""
@@ -115,9 +110,8 @@ class Shell:
     # For the screens.
 
     def open(self, name: str, *arguments: "Any") -> None:
-        """`name` is a module of `vigil.ui.screens` and a class or function in it, such as "trend.Trend"."""
-        module, maker = name.split(".")
-        screen = getattr(__import__(_SCREENS + module, None, None, (maker,)), maker)(self, *arguments)
+        """Call what `screens.load` finds for `name`, and show the screen that it returns, if any."""
+        screen = screens.load(name)(self, *arguments)
         if screen:
             self.push(screen)
 
@@ -175,7 +169,7 @@ class Shell:
                     break
             else:
                 screen.job = None
-        yield from self._draw(self.top().rows())
+        yield from self._frame.draw(self.top().rows())
 
     def _can_take_press(self) -> bool:
         screen = self.stack[-1]
@@ -208,18 +202,7 @@ class Shell:
                 self.open("reminders.Ringing", reminder)
 
     def _unload(self) -> None:
-        """Forget the modules of the screens that have closed, and what only they needed."""
-        wanted = [type(screen).__module__ for screen in self.stack]
-        if _SCREENS + "advice" in wanted:
-            wanted += [name for name in sys.modules if name.startswith(_DOSING)]
-        unwanted = [
-            name for name in sys.modules if name.startswith((_SCREENS, _DOSING)) and name not in wanted
-        ]
-        for name in unwanted:
-            del sys.modules[name]
-            package, module = name.rsplit(".", 1)
-            delattr(sys.modules[package], module)
-        if unwanted:
+        if screens.unload_all_but([type(screen).__module__ for screen in self.stack]):
             if self.receiver.insights and not any(screen.uses_insights for screen in self.stack):
                 self.receiver.insights.release()
             gc.collect()
@@ -234,30 +217,6 @@ class Shell:
         self._presses.clear()
         self.redraw()
         self.receiver.report_fault("display", error)
-
-    def _draw(self, rows: "list[Row]") -> "Iterator[bool]":
-        spare = _HEIGHT_PX - sum(row[0] for row in rows)
-        sharers = sum(not row[0] for row in rows)
-        if spare < 0:
-            raise ValueError("the rows are taller than the screen")
-        before, self._drawn = self._drawn, {}
-        top = 0
-        for row in rows:
-            height = row[0]
-            if not height:
-                height = spare // sharers
-                spare -= height
-                sharers -= 1
-            place = top << 8 | height
-            if height and before.pop(place, None) != row:
-                canvas = Canvas(self.display.pixels, top, height)
-                canvas.fill(BLACK)
-                for _ in row[1](canvas, *row[2:]) or ():
-                    yield False
-                self.display.mark(top, height)
-                yield False
-            self._drawn[place] = row
-            top += height
 
     # Light and sleep.
 
