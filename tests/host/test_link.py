@@ -9,6 +9,7 @@ import pytest
 
 from support import needs
 from support.link_bench import NAME, PIN, Bench
+from support.link_chaos import live_through
 from vigil.records import ABOVE_RANGE, BELOW_RANGE, NO_VALUE, STEP, UNCALIBRATED
 from vigil_host.errors import VigilError
 from vigil_host.sim import packets
@@ -282,6 +283,21 @@ def test_each_reading_once_through_everything(make, seed, model):
     assert sensor.pairings == 1
 
 
+@pytest.mark.parametrize("seed", [100, 101])
+def test_a_random_life(tmp_path, seed):
+    assert live_through(tmp_path, seed, 150) > 140
+
+
+def test_a_link_lost_while_encrypting_does_not_cost_the_bond(bench):
+    sensor = bench.pair()
+    bench.do(sensor.drop_link)
+    while not sensor.connected:
+        bench.run(0.01)
+    bench.do(sensor.drop_link)
+    bench.run(20)
+    assert (bench.link("state"), sensor.pairings) == ("connected", 1)
+
+
 def test_a_failing_store_still_gets_live_readings_and_catches_up(bench):
     bench.pair()
     bench.store_fails = True
@@ -370,6 +386,19 @@ def test_a_sensor_that_has_forgotten_its_older_records(bench):
     bench.radio.in_range = True
     bench.run(30)
     assert bench.offsets()[96:] == list(sensor.records)
+
+
+def test_live_readings_flow_while_the_sensor_will_not_open_its_records(bench):
+    sensor = bench.sensor = bench.radio.add_sensor(NAME, PIN, age_min=100)
+    preload(sensor, range(60, 101, 5))
+    sensor.answers_access = False
+    bench.link(f"choose({NAME!r}, {PIN})")
+    bench.wear(30)
+    assert [each.live for each in bench.delivered] == [True] * 6
+    assert bench.states.count("connecting") == 1
+    sensor.answers_access = True
+    bench.run(700)
+    assert is_level(bench)
 
 
 def test_a_quiet_link_costs_few_requests(bench):
@@ -586,6 +615,28 @@ def test_a_fingerstick_is_not_sent_late(bench):
     assert (bench.link("state"), sensor.calibrations) == ("connected", [])
 
 
+# The stand-in for `bluetooth` must be no kinder than the real module.
+
+_STAND_IN = "collector._central._ble"
+
+
+@pytest.mark.parametrize(("flavour", "errno"), [("nimble", "16"), ("btstack", "114")])
+def test_the_stand_in_takes_one_request_at_a_time(make, flavour, errno):
+    bench = make(flavour=flavour)
+    bench.pair(pin=None)
+    assert bench.ask(f"hasattr({_STAND_IN}, 'gap_pair')") == (flavour == "nimble")
+    with pytest.raises(VigilError, match=errno):
+        bench.ask(f"[{_STAND_IN}.gattc_read(1, 3) for _ in range(2)]")
+
+
+def test_the_stand_in_destroys_what_it_lent_to_the_handler(bench):
+    bench.pair()
+    bench.ask(f"{_STAND_IN}.irq(lambda event, data: setattr(clock, 'lent', (data[2], bytes(data[2]))))")
+    offset_min = bench.measure()
+    lent, copied = bench.ask("clock.lent")
+    assert copied == bench.sensor.records[offset_min] != lent
+
+
 # The capture
 
 
@@ -598,6 +649,7 @@ def test_tshark_reads_the_same_values_from_the_capture(make, tmp_path):
     for mg_dl_x10 in (1234, 400, 2045, 3870, 551):
         bench.run(300)
         bench.measure(mg_dl_x10)
+    bench.run(3600)  # a gap, in which asking must not make the sensor repeat itself
     bench.radio.close()
     fields = [
         "frame.time_epoch",

@@ -79,9 +79,10 @@ class Bench:
         assert not self.complaints, self.complaints
         times = [self.stored[key].time_s for key in sorted(self.stored)]
         assert times == sorted(set(times)), "times do not rise with offsets"
-        assert self.backfills.count(True) >= self.backfills.count(False)
         for sensor in self.radio.sensors:
-            assert not _DESTRUCTIVE & {(uuid, value[0]) for uuid, value in sensor.writes}
+            assert not _DESTRUCTIVE & {(uuid, value[0]) for uuid, value in sensor.writes}, (
+                "destructive request"
+            )
 
     def close(self):
         self.device.power_off()

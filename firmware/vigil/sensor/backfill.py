@@ -45,13 +45,16 @@ class Backfill:
         history = self._history
         for _ in history.seed():
             await asyncio.sleep_ms(0)
+        is_level = False
         try:
-            self._was_level = history.is_seeded and await self._walk(session, interval_min, between)
+            is_level = history.is_seeded and await self._walk(session, interval_min, between)
         finally:
+            self._was_level = is_level
+            self._wanted, self._piece = (0, -1), {}
             if self._is_announced:
                 self._is_announced = False
                 self._announce(False)
-        return self._was_level
+        return is_level
 
     async def _walk(
         self, session: "Session", interval_min: int, between: "Callable[[], Awaitable[None]]"

@@ -41,6 +41,24 @@ _REQUEST_MS = const(10000)
 _SCAN_WINDOW_US = const(30000)
 _QUEUE_PACKETS = const(40)
 
+# Each problem code, followed by its message.
+PROBLEMS = (
+    "wrong_pin",
+    "The sensor did not accept the PIN. Check it and pair again.",
+    "bond_lost",
+    "The sensor no longer knows this receiver. Pair again if this goes on.",
+    "needs_pin",
+    "This sensor needs its PIN. Pair again and enter it.",
+    "cannot_pair",
+    "This board's radio cannot pair. It works only with sensors that need no PIN.",
+    "not_secure",
+    "The sensor did not ask for the PIN, so it may not be yours.",
+    "unsupported",
+    "This sensor does not speak the open CGM Service.",
+    "radio",
+    "The radio is not working.",
+)
+
 
 class LinkError(Exception):
     """The connection is gone or of no use. The argument is a problem code, or "" if retrying may cure it."""

@@ -9,7 +9,7 @@ import asyncio
 from vigil.compat import TYPE_CHECKING, const
 from vigil.sensor import codec
 from vigil.sensor.calibration import Calibration
-from vigil.sensor.central import Central, LinkError, Refused
+from vigil.sensor.central import PROBLEMS, Central, LinkError, Refused
 from vigil.sensor.feed import Feed
 from vigil.sensor.finder import Finder
 from vigil.sensor.history import History
@@ -26,27 +26,8 @@ _WARM_UP_MIN = const(60)  # the service has no field for it
 _LONG_WAIT_MS = const(3600000)
 _FIRST_RETRY_MS = const(500)
 _LAST_RETRY_MS = const(60000)
-_PAIRING_TRIES = const(2)
 _RESTART_AFTER = const(4)  # errors from the stack itself, in a row
 _SECURITY_ERRORS = (0x05, 0x08, 0x0C, 0x0F)
-
-# Each problem code, followed by its message.
-_PROBLEMS = (
-    "wrong_pin",
-    "The sensor did not accept the PIN. Check it and pair again.",
-    "bond_lost",
-    "The sensor no longer knows this receiver. Pair again if this goes on.",
-    "needs_pin",
-    "This sensor needs its PIN. Pair again and enter it.",
-    "cannot_pair",
-    "This board's radio cannot pair. It works only with sensors that need no PIN.",
-    "not_secure",
-    "The sensor did not ask for the PIN, so it may not be yours.",
-    "unsupported",
-    "This sensor does not speak the open CGM Service.",
-    "radio",
-    "The radio is not working.",
-)
 
 
 class Collector:
@@ -83,7 +64,7 @@ class Collector:
         self._update()
 
     def problem_text(self) -> str:
-        return _PROBLEMS[_PROBLEMS.index(self.problem) + 1] if self.problem else ""
+        return PROBLEMS[PROBLEMS.index(self.problem) + 1] if self.problem else ""
 
     def scan(self) -> None:
         """List the sensors in range in `found`, over the next few seconds."""
@@ -263,12 +244,12 @@ class Collector:
         is_new = not (choice.has_connected or (session and session.name == choice.name))
         if not choice.has_connected:
             self._enter(choice, "pairing")
-        # A lost bond and a broken link look alike, so tries with and without the bond alternate.
-        if await self._bonds.secure(self._central, pin, is_new or choice.failures % 2 == 1):
+        # A lost bond and a broken link look alike, so only every third try does without the bond.
+        if await self._bonds.secure(self._central, pin, is_new or choice.failures % 3 == 2):
             choice.failures = 0
             return
         choice.failures += 1
         if self._central.security == (1, 0):
             raise LinkError("not_secure")
-        problem = "bond_lost" if choice.has_connected else "wrong_pin"
-        raise LinkError(problem if choice.failures >= _PAIRING_TRIES else "")
+        problem = self.problem or ("bond_lost" if choice.has_connected else "wrong_pin")
+        raise LinkError(problem if choice.failures >= (2 if is_new else 3) else "")

@@ -6,6 +6,7 @@ Notifications are looked at whenever the task wakes, in whatever procedure, so a
 from vigil.compat import TYPE_CHECKING, const
 from vigil.sensor import codec
 from vigil.sensor.backfill import Backfill
+from vigil.sensor.central import Refused
 from vigil.sensor.service import Service
 
 if TYPE_CHECKING:
@@ -157,12 +158,15 @@ class Feed:
         if self._candidate and self._candidate[0] > offset_min + 1:
             self._candidate = None
             self._link.dropped_packets += 1
-        for _ in range(_TRIES):
-            if not session or await self._service.report_newest(session.newest_min, offset_min):
-                self._poll_retry_s = _FIRST_RETRY_S
-                self._take_candidate(self._service.highest_min)
-                self._plan_poll()
-                return
+        try:
+            for _ in range(_TRIES):
+                if not session or await self._service.report_newest(session.newest_min, offset_min):
+                    self._poll_retry_s = _FIRST_RETRY_S
+                    self._take_candidate(self._service.highest_min)
+                    self._plan_poll()
+                    return
+        except Refused:
+            pass  # a sensor that will not open its records still sends live ones: stay connected
         self._take_candidate(offset_min - self._link.interval_min)
         self._poll_s = self._clock.now_s() + self._poll_retry_s
         self._poll_retry_s = min(2 * self._poll_retry_s, 60)
@@ -224,7 +228,10 @@ class Feed:
 
     async def _audit(self) -> None:
         session = self._session
-        is_level = not session or await self._backfill.run(session, self._link.interval_min, self._attend)
+        try:
+            is_level = not session or await self._backfill.run(session, self._link.interval_min, self._attend)
+        except Refused:
+            is_level = False
         self._history.save()
         self._audit_s = self._clock.now_s() + (_AUDIT_S if is_level else self._audit_retry_s)
         self._audit_retry_s = _FIRST_RETRY_S if is_level else min(2 * self._audit_retry_s, _LAST_RETRY_S)

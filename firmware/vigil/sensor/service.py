@@ -34,6 +34,7 @@ _OLDEST = const(5)
 _NEWEST = const(6)
 _SUCCESS = const(1)
 _NO_RECORDS = const(6)
+_IN_PROGRESS = const(0xFE)
 _UNSUPPORTED = (2, 3, 4, 9)
 
 _UNKNOWN_ZONE = const(-128)
@@ -44,7 +45,7 @@ _REPORT_MS = const(1000)  # sensors hold live readings back during a report: abo
 
 
 class Service:
-    """`on_malformed()` is called for each packet that is dropped."""
+    """`on_malformed()` is called for each packet that is dropped. Record access may raise `Refused`."""
 
     def __init__(self, central: "Central", on_malformed: "Callable[[], None]") -> None:
         self.features = 0
@@ -145,7 +146,7 @@ class Service:
         try:
             return codec.access_reply(await self._reply(_ACCESS) or b"")
         except codec.PacketError:
-            raise LinkError("")  # nobody knows now whether the procedure has ended
+            raise Refused(_IN_PROGRESS)  # as it may still be
 
     async def _count(self, selection: bytes) -> int:
         await self._send(_ACCESS, bytes((_COUNT,)) + selection)
@@ -167,11 +168,17 @@ class Service:
 
     async def oldest_min(self) -> int:
         """The offset of the oldest record held; 0 if that is not known."""
-        await self._report_one(_OLDEST)
+        try:
+            await self._report_one(_OLDEST)
+        except Refused:
+            return 0
         return max(self.highest_min, 0)
 
     async def report_newest(self, known_min: int, now_min: int) -> bool:
-        """Have the newest record sent, at least if it is after `known_min`. False if it went astray."""
+        """Have the newest record sent, if it is after `known_min`. False if it went astray."""
+        self.highest_min = -1
+        if known_min >= min(now_min + 1, 0xFFFF) or not await self.count(known_min + 1, 0xFFFF):
+            return True
         code = await self._report_one(_NEWEST)
         if code not in _UNSUPPORTED:
             # What came may be a stray old record, with the real answer lost.
@@ -182,9 +189,9 @@ class Service:
         # Only "from this offset on" is mandatory: look back further and further until there is a record.
         back_min = 4
         while True:
-            first_min = max(now_min - back_min, known_min, 0)
+            first_min = max(now_min - back_min, known_min + 1)
             held = await self.count(first_min, 0xFFFF)
-            if held or first_min <= max(known_min, 0):
+            if held or first_min == known_min + 1:
                 break
             back_min *= 2
         heard = self.heard

@@ -57,6 +57,7 @@ class VirtualSensor(Transmitter):
         self.name = name
         self.pin = pin
         self.corrupt = self.repeat = self.reorder = self.lose = 0.0
+        self.answers_access = True  # False: the record access point takes requests and says nothing
         self.writes: list[tuple[int, bytes]] = []
         self.pairings = 0
         self.node = Node(air, name, static_address(seed), model.rssi)
@@ -247,6 +248,8 @@ class VirtualSensor(Transmitter):
 
     def _on_access(self, value: bytes) -> None:
         opcode = value[0]
+        if not self.answers_access:
+            return
         if self._report and opcode != _ABORT:
             raise att.ATT_Error(_BUSY)
         chosen = self.select(value[1] if len(value) > 1 else 0, value[2:])
