@@ -166,6 +166,8 @@ def test_every_setting_is_on_a_screen_and_its_dial_stays_valid():
                 bench.shell.open("settings.editor", name)
                 bench.shell.top().value = bench.shell.top().limits[end]
                 bench.press("o")
+                bench.receiver.faults.pop("tables", None)  # a new age looks for them again
+                bench.wait(2)
                 equal((name, bench.shell.top().title), (name, "Home"))
                 reached.append(getattr(settings, name))
             least, most = SCHEMA[name][2:]

@@ -68,6 +68,17 @@ def test_every_value_fits_beside_its_arrow():
     equal(bench.inspector.problems, [])
 
 
+def test_the_status_line_has_room_for_all_that_it_may_hold():
+    bench = worn(new_folder(), clock_24h=False)
+    bench.receiver.set_clock(bench.receiver.clock.local_s() - 2 * 3600)
+    bench.reading(500, after_s=300)
+    bench.receiver.acknowledge()
+    for bench.receiver.settings.vibrate_only in (False, True):
+        for bench.receiver.battery_pct in (0, 20, 88, 100):
+            assert bench.read().startswith("10:05am Urgent low")
+    equal(bench.inspector.problems, [])
+
+
 def test_the_inspector_catches_each_kind_of_flaw():
     bench = worn(new_folder())
     strip = canvas.Canvas(bench.display.pixels, 0, 60)

@@ -81,3 +81,21 @@ def test_the_night_is_dimmer_and_less_blue():
         sim.run(1)
         night = sim.screen(wake=True).getchannel("B").getextrema()[1], sim.device.panel.backlight
         assert night[0] < 0.8 * day[0] and 0 < night[1] < day[1] / 4
+
+
+def test_first_run_over_the_radio_with_one_wrong_digit_put_right():
+    with Simulator(
+        factory_new=True, sensor={"pin": 100001, "age_min": 10}, expose=["vigil.ui.shell.Shell"]
+    ) as sim:
+        sim.press("back", *["ok"] * 12)
+        sim.run(4)
+        sim.press("ok", "ok", "up", *["ok"] * 6)
+        sim.run(20)
+        assert sim.evaluate("shell.receiver.link.problem") == "wrong_pin"
+        sim.press("ok", "ok", "ok", *["ok"] * 5, "up", "ok")
+        sim.run(10)
+        assert sim.evaluate("shell.receiver.link.state") == "warming_up"
+        sim.press("ok", "ok")
+        assert sim.buzzes_within(15)
+        sim.press("ok")
+        assert sim.evaluate("shell.top().title") == "Home"

@@ -92,6 +92,8 @@ def _status_row(receiver: "Receiver") -> "Row":
     zone = units.IN_RANGE if shown_x10 is None else words.zone(receiver, shown_x10)
     tag, hue = _ZONES[zone], AMBER if zone == units.HIGH else RED
     time = "DEMO" if receiver.demo else words.time_of_day(receiver, receiver.clock.minute_of_day())
+    if receiver.clock.is_set and not (receiver.clock.is_certain or tag):
+        time += "?"  # after a power cut, until the sensor tells how long it lasted
     marks = "≋" if receiver.settings.vibrate_only else ""
     return 24, _status, time, AMBER if receiver.demo else WHITE, tag, hue, marks, receiver.battery_pct
 
@@ -133,8 +135,8 @@ def _outlook_rows(receiver: "Receiver") -> "list[Row]":
     forecast = ""
     if engine.forecaster.ready:
         forecast = words.forecast(receiver, engine.forecaster.mg_dl_x10(30)) + " in 30 min"
-    risk = words.risk_level(engine) if engine.risk_q8 >= 0 else -1
-    return [(21, _outlook, forecast, risk, engine.risk_sign < 0)]
+    risk = words.risk_level(receiver, engine) if engine.risk_q8 >= 0 else (-1, False)
+    return [(21, _outlook, forecast) + risk]
 
 
 def _notice_rows(receiver: "Receiver") -> "list[Row]":
@@ -177,7 +179,7 @@ def _status(canvas: "Canvas", time: str, ink: int, tag: str, hue: int, marks: st
         canvas.fill_rect(232, 9, 2, 6, ink)
         canvas.fill_rect(212, 8, max(1, 18 * battery_pct // 100), 8, ink)
         right = 206
-        if not (tag and marks):
+        if not tag or (battery_pct <= 20 and not marks):
             right -= canvas.write(f"{battery_pct}%", right, 17, SMALL, ink, RIGHT) + 4
     canvas.write(marks, right, 17, SMALL, AMBER, RIGHT)
 

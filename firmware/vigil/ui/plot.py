@@ -57,7 +57,7 @@ class Graph:
         self._levels = bytearray(PLOT_PX)
         self._zones = bytearray(PLOT_PX)
         self._ahead = b""  # column, low, middle and high of the forecast
-        self._path = b""  # column and level
+        self.path = b""  # column and level
 
     def column(self, time_s: int) -> int:
         return max(0, min((time_s - self.start_s) * (PLOT_PX - 3) // self._span_s, PLOT_PX - 3))
@@ -107,11 +107,11 @@ class Graph:
                 engine.estimator.glucose_q8, engine.estimator.rate_q16, limit_min=ahead_min
             )
             for step, mg_dl in enumerate(path[: left_min // 5 + 1]):
-                self._path += bytes((self.column(engine.time_s + 300 * step), _byte(mg_dl * 10)))
+                self.path += bytes((self.column(engine.time_s + 300 * step), _byte(mg_dl * 10)))
 
     def row(self, height: int) -> "tuple[object, ...]":
         receiver = self._receiver
-        ahead, path = (self._ahead, self._path) if receiver.outlook() else (b"", b"")
+        ahead, path = (self._ahead, self.path) if receiver.outlook() else (b"", b"")
         frame = (receiver.settings.mmol, receiver.limits(), self.column(self.now_s), self._span_s)
         return height, _draw, frame, self._levels, self._zones, ahead, path
 

@@ -1,7 +1,7 @@
 """Numbers, times and states as the wearer reads them."""
 
 from vigil import calendar, records, units
-from vigil.compat import TYPE_CHECKING, const
+from vigil.compat import TYPE_CHECKING
 from vigil.ui.canvas import AMBER, GREEN, GREY, RED, WHITE
 
 if TYPE_CHECKING:
@@ -44,10 +44,10 @@ GRADES = {"good": ("✓", GREEN), "fair": ("●", AMBER), "poor": ("✗", RED)}
 _ARROWS = ("⇊", "↓", "↘", "→", "↗", "↑", "⇈")
 _MONTHS = "JanFebMarAprMayJunJulAugSepOctNovDec"
 _WEEKDAYS = "MonTueWedThuFriSatSun"
-# Return-path penalties. A steady 70 mg/dL scores about 25, and a steady 55 about 80.
-_SLIGHT_RISK = const(8)
-_RAISED_RISK = const(22)
-_SERIOUS_RISK = const(70)
+# Return-path penalties at which a risk is slight, raised and serious. An adult's steady 80 mg/dL scores 11,
+# 100 falling by 1 a minute 33, a steady 180 scores 36, 180 rising by 1 a minute 124, and a steady 300 286.
+_LOW_RISKS = (8, 22, 200)
+_HIGH_RISKS = (30, 110, 280)
 
 
 def decimal(value: int, places: int, trim: bool = False) -> str:
@@ -96,10 +96,15 @@ def now(receiver: "Receiver") -> tuple[str, str, int]:
     return level(receiver, shown_x10, reading.flags), arrow, colour
 
 
-def risk_level(engine: "Engine") -> int:
-    """0 for little risk, up to 3 for serious."""
-    risk = engine.risk_q8 >> 8
-    return (risk >= _SLIGHT_RISK) + (risk >= _RAISED_RISK) + (risk >= _SERIOUS_RISK)
+def risk_level(receiver: "Receiver", engine: "Engine") -> tuple[int, bool]:
+    """From 0 for little risk up to 3 for serious, and whether it is of a low."""
+    if zone(receiver, receiver.shown_x10() or 0) <= units.LOW:
+        return 3, True
+    is_low = engine.risk_sign < 0
+    level = sum(engine.risk_q8 >> 8 >= least for least in (_LOW_RISKS if is_low else _HIGH_RISKS))
+    if engine.forecaster.low_soon:  # the screen must not contradict the alarm
+        return max(level if is_low else 0, 2), True
+    return level, is_low
 
 
 def chance(probability_q16: int) -> str:

@@ -65,7 +65,7 @@ class Trend(Screen):
         if not graph:
             return centred("Working…")
         engine = self.receiver.outlook()
-        legend = (bool(engine and engine.forecaster.ready), bool(engine and engine.table))
+        legend = (bool(engine and engine.forecaster.ready), bool(engine and graph.path))
         lanes = [(17, _marks, lane) for lane in self._lanes if lane]
         return [graph.row(widgets.FILL), (20, _axis, self._ticks(graph))] + lanes + [(20, _legend) + legend]
 
@@ -115,11 +115,13 @@ class Risk(Screen):
             return "A low is likely soon", RED, "Have fast sugar at hand, and do not drive."
         if engine.risk_q8 < 0:
             return "Risk is off", GREY, "Its table is missing or damaged."
-        level, is_low = words.risk_level(engine), engine.risk_sign < 0
+        level, is_low = words.risk_level(self.receiver, engine)
         if not level:
-            return "Little risk", GREEN, "Your level and its direction are both close to target."
+            return "Little risk", GREEN, "Glucose is near its target, or on its way there."
         rate_q16 = engine.estimator.rate_q16
-        moving = "steady" if abs(rate_q16) < 1 << 15 else "falling" if rate_q16 < 0 else "rising"
+        moving = "falling" if rate_q16 < 0 else "rising"
+        if abs(rate_q16) < 1 << 16:
+            moving = "steady" if abs(rate_q16) < 1 << 15 else moving + " slowly"
         headline = f"{('Slight', 'Raised', 'Serious')[level - 1]} risk of {'low' if is_low else 'high'}"
         reason = f"Glucose is {moving}. The way back to target runs {'low' if is_low else 'high'}."
         return headline, RED if is_low else AMBER, reason
