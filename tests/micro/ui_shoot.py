@@ -15,7 +15,7 @@ from vigil.alarms import kinds
 from vigil.insight import reminders
 
 sys.modules["bluetooth"] = type("NoRadio", (), {"UUID": None})  # only the collector's messages are wanted
-_PROBLEMS = __import__("vigil.sensor.collector", None, None, ("",))._PROBLEMS
+_PROBLEMS = __import__("vigil.sensor.central", None, None, ("",)).PROBLEMS
 
 
 def _alarms(scene):
