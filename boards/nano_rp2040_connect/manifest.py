@@ -1,2 +1,2 @@
-include("../frozen/manifest.py")
+include("../frozen/rp2/manifest.py")
 module("board.py")

@@ -31,6 +31,7 @@ _DMA_READ_ADDRESS, _DMA_WRITE_ADDRESS, _DMA_COUNT, _DMA_START = 0x0, 0x4, 0x804,
 # Timers see the processor's cycles in batches of this many instructions: under a microsecond late.
 _INSTRUCTIONS_A_TICK = 48
 _SLICE_NS = 20e6
+_PERIPHERAL_HZ = 48_000_000  # as MicroPython sets it; rp2040py does not follow the clock registers
 _USB_PACKET_US = 50  # 64 bytes at 12 Mbit/s
 
 
@@ -83,6 +84,7 @@ class Chip:
 
         self._mcu.logger = ConsoleLogger(LogLevel.ERROR)
         self._mcu.load_bootrom(BOOTROM_B1)
+        self._mcu.clk_peri = _PERIPHERAL_HZ
         self._mcu.core.bl_taken = operator.is_  # called at every branch and link: cheaper than a lambda
         self._mcu.watchdog.on_watchdog_trigger = lambda: self.reset(by_watchdog=True)
         self._attach_usb()

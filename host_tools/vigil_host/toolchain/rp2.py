@@ -1,5 +1,6 @@
 """Links MicroPython for an RP2040 board, with modules frozen in."""
 
+import re
 from pathlib import Path
 
 from vigil_host import paths
@@ -9,6 +10,12 @@ from vigil_host.toolchain import freezing, sources, steps
 
 _PACKAGES = "gcc-arm-none-eabi, libnewlib-arm-none-eabi and libstdc++-arm-none-eabi-newlib"
 _BARE_MANIFEST = 'freeze("$(PORT_DIR)/modules")\ninclude("$(MPY_DIR)/extmod/asyncio")\n'
+# Viper code for this chip holds 32-bit constants that it reads by word, yet MicroPython 1.25 freezes it on
+# any even address: half the functions would then compute with wrong constants, and nothing would crash.
+_WORD_ALIGN_FROZEN_CODE = """
+set_source_files_properties(${CMAKE_BINARY_DIR}/frozen_content.c
+    PROPERTIES COMPILE_OPTIONS "-Daligned(n)=aligned((n)<4?4:(n))")
+"""
 
 
 def bare_program(board: Board) -> bytes:
@@ -21,9 +28,8 @@ def frozen_program(board: Board) -> bytes:
     files = {f"firmware/{name}": text for name, text in freezing.package_sources().items()}
     files["firmware/main.py"] = paths.FIRMWARE_MAIN.read_bytes()
     for folder in (paths.BOARDS_DIR / "frozen", board.folder):
-        files |= {
-            f"boards/{folder.name}/{path.name}": path.read_bytes() for path in sorted(folder.glob("*.py"))
-        }
+        for path in sorted(folder.rglob("*.py")):
+            files[f"boards/{path.relative_to(paths.BOARDS_DIR).as_posix()}"] = path.read_bytes()
     return _program(board, files, "frozen")
 
 
@@ -59,13 +65,22 @@ def _derive_board(board: Board, tree: Path, folder: Path) -> None:
         if path.is_file():
             (folder / path.name).write_bytes(path.read_bytes())
     (folder / "mpconfigboard.h").write_text(_header(board, tree))
+    with open(folder / "mpconfigboard.cmake", "a") as file:
+        file.write(_WORD_ALIGN_FROZEN_CODE)
+
+
+def _check_alignment(program: Path, home: Path) -> None:
+    symbols = steps.run("arm-none-eabi-nm", program, cwd=home)
+    for address, name in re.findall(r"^([0-9a-f]+) t (fun_data_\w+)$", symbols, re.M):
+        if int(address, 16) % 4:
+            raise VigilError(f"{program}: {name} is not word-aligned, so its arithmetic would be wrong")
 
 
 def _build(board: Board, tree: Path, home: Path, files: freezing.Sources, product: Path) -> None:
     """Bare and frozen images share one build folder: they differ only in the frozen modules."""
     steps.require("arm-none-eabi-gcc", _PACKAGES)
     steps.require("cmake", "cmake")
-    environment = {"MICROPY_MPYCROSS": str(sources.mpy_cross(tree))}
+    environment = {"MICROPY_MPYCROSS": str(sources.mpy_cross(tree)), "VIGIL_WORD_ALIGNED": "1"}
     steps.announce(f"Building MicroPython for {board.name}")
     build = home / "build"
     freezing.stage(files, home / "project")
@@ -85,5 +100,6 @@ def _build(board: Board, tree: Path, home: Path, files: freezing.Sources, produc
             env=environment,
         )
     steps.run("make", steps.JOBS, "-C", build, cwd=home, env=environment)
+    _check_alignment(build / "firmware.elf", home)
     product.parent.mkdir(exist_ok=True)
     steps.keep(build / "firmware.bin", product)
