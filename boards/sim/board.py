@@ -48,4 +48,4 @@ def radio() -> "bluetooth.BLE | None":
 
 
 def serial() -> object:
-    return machine.usb_serial
+    return machine.usb_serial  # type: ignore[attr-defined]

@@ -18,6 +18,7 @@ _PARTS = {
     "display": "vigil.drivers.st7789.St7789.flush",
     "storage": "vigil.store.journal.Journal.add_many",
 }
+_ERRORS = {"display": "OSError", "storage": "OSError"}
 _FILES = {"journal": "journal/", "settings": "state/settings", "bonds": "state/bonds", "tables": "tables/"}
 
 
@@ -184,7 +185,7 @@ def _clock(wearer: Wearer, hours: float, lasts_s: float) -> Activity:
 
 def _breaks(error: str) -> Callable[[Wearer, str, float], Activity]:
     def act(wearer: Wearer, part: str, lasts_s: float) -> Activity:
-        wearer.sim.break_function(_PARTS.get(part, part), error)
+        wearer.sim.break_function(_PARTS.get(part, part), error or _ERRORS.get(part, "RuntimeError"))
         yield lasts_s
         wearer.sim.mend_function(_PARTS.get(part, part))
 
@@ -230,9 +231,7 @@ KINDS = {
     "damage": Kind(f"a byte changes in: {', '.join(_FILES)}", _damage, "", "journal", _file),
     "battery": Kind("the charge falls to this per cent", _battery, "2h", "4", _number(0, 100)),
     "clock": Kind("the clock is set ahead by hours, then back", _clock, "3h", "24", _number(-8784, 8784)),
-    "break": Kind(
-        f"a function raises: {', '.join(_PARTS)}, or any", _breaks("RuntimeError"), "1h", "filter", _function
-    ),
+    "break": Kind(f"a function raises: {', '.join(_PARTS)}, or any", _breaks(""), "1h", "filter", _function),
     "hang": Kind(
         "a function never returns: watchdog, then safe mode", _breaks("hang"), "30m", "filter", _function
     ),

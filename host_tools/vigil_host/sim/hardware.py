@@ -39,7 +39,7 @@ class Hardware:
     chip: str = "rp2"
     radio: str | None = "nimble"  # or "btstack"
     clock_battery: bool = False
-    ticks_wrap_after_s: int = TICKS_PERIOD_MS // 1000  # from each boot
+    ticks_wrap_after_s: float = TICKS_PERIOD_MS // 1000  # from each boot
     main: Path = FIRMWARE_MAIN
 
     @property

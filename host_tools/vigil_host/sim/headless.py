@@ -21,7 +21,7 @@ _PICTURES_OF_A_KIND = 2
 _DAYS_PICTURED = 7
 _AFTERNOON_HOUR = 14
 _LAST_ALARM_S = 2
-_AFTERMATH_S = 360  # for the link to fetch what it missed; too short for a signal loss
+_AFTERMATH_S = 360  # for the link to fetch what it missed
 _PROGRESS_STEP_S = 6 * 3600
 _MENU = ("risk", "time-in-range", "variability", "hba1c", "meals", None, "alarm-history", "sensor")
 
@@ -123,6 +123,7 @@ def _summarise(plan: Plan, running: Running) -> dict[str, Any]:
     sim, scene, wearer, life = running
     hardware, status = sim.device.hardware, scene.look() or {}
     stored = sim.stored()
+    onsets = [onset for onset in scene.onsets if onset.time_s <= SET_UP_S + life.length_s + _LAST_ALARM_S]
     return {
         "version": SUMMARY_VERSION,
         "runtime": str(hardware.runtime) + (", firmware frozen" if hardware.runtime.frozen else ""),
@@ -135,7 +136,7 @@ def _summarise(plan: Plan, running: Running) -> dict[str, Any]:
         "events_logged": wearer.logged,
         "events_refused": wearer.refused,
         "sensors": len(wearer.worn),
-        "alarms": [{"time": life.time_text(time_s), "kind": kind} for time_s, kind in scene.onsets],
+        "alarms": [{"time": life.time_text(time_s), "kind": kind} for time_s, kind in onsets],
         "story": [{"time": life.time_text(time_s), "what": what} for time_s, what in scene.story],
         "restarts": [
             {"time": life.time_text(time_s), "cause": cause} for time_s, cause in sim.device.boots[1:]

@@ -71,6 +71,7 @@ class Plan:
 
     @contextmanager
     def running(self, life: Life, capture: Path | None = None) -> Iterator[Running]:
+        hardware: dict[str, Any] = {"flash_kb": _flash_kb(life), **self.hardware}
         with Simulator(
             factory_new=self.factory_new,
             settings=self.settings,
@@ -78,7 +79,7 @@ class Plan:
             start=life.start,
             seed=self.seed,
             capture=capture,
-            **{"flash_kb": _flash_kb(life)} | self.hardware,
+            **hardware,
         ) as sim:
             scene = Scene(sim)
             wearer = Wearer(scene, self.seed)

@@ -54,7 +54,8 @@ class Process:
                     )
                 )
             self._socket.settimeout(_PATIENCE_S)
-            self._reader = stack.enter_context(self._socket.makefile("rb", 1 << 16))
+            self._reader = self._socket.makefile("rb", 1 << 16)
+            stack.callback(self._reader.close)
             self.kill = stack.pop_all().close
 
     def receive(self) -> tuple[int, int, Any]:

@@ -181,7 +181,7 @@ class Device:
             "flash": str(self.flash.path),
             "flash_fails": self._flash_fails,
             "flavour": hardware.radio,
-            "ticks_ms": -1000 * hardware.ticks_wrap_after_s % TICKS_PERIOD_MS,
+            "ticks_ms": -round(1000 * hardware.ticks_wrap_after_s) % TICKS_PERIOD_MS,
             "reset_cause": _WDT_RESET if had_power else _PWRON_RESET,
             "longest_watchdog_ms": self._chip.longest_watchdog_ms,
             "allowance_bytes": 1024 * self._allowance_kb,

@@ -133,8 +133,8 @@ class Simulator:
     def add_sensor(self, **model: Any) -> VirtualSensor:
         """Bring one more into range, such as a neighbour's."""
         serial, pin = self._dice.randrange(1000, 10_000), self._dice.randrange(100_000, 1_000_000)
-        model = {"name": f"CGM-{serial}", "pin": pin, "age_min": 60} | self._model | model
-        return self.radio.add_sensor(**model)
+        usual: dict[str, Any] = {"name": f"CGM-{serial}", "pin": pin, "age_min": 60}
+        return self.radio.add_sensor(**usual | self._model | model)
 
     def pair(self) -> None:
         """Choose the worn sensor over USB, and give the link time to come up."""

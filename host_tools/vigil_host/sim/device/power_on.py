@@ -27,7 +27,7 @@ wire.note("stand_ins", gc.mem_alloc())
 ballast = bytearray(wire.config["allowance_bytes"] - gc.mem_alloc())
 
 try:
-    vfs.mount(vfs.VfsLfs2(chip, progsize=256, mtime=False), "/flash")
+    vfs.mount(vfs.VfsLfs2(chip, progsize=256, mtime=False), "/flash")  # type: ignore[arg-type]
     for path in wire.config["exposed"]:
         probes.expose(path)
     for path, error in wire.config["broken"]:

@@ -3,6 +3,10 @@
 import wire
 from virtual_time import ticks_diff
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
 
 class TaskQueue:
     """A linked list, soonest first; tasks due at the same time keep their order."""
@@ -47,8 +51,8 @@ class Task:
 
     def __init__(self, coro: object, scheduler: "dict | None" = None) -> None:
         self.coro = coro
-        self.data = None  # what it waits on, or what to throw into it, or its outcome
-        self.state = True
+        self.data: Any = None  # what it waits on, or what to throw into it, or its outcome
+        self.state: Any = True
         self.ph_key = 0
         self.next: Task | None = None
         if scheduler:

@@ -10,6 +10,10 @@ import sys
 
 from micropython import const
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
 _NOTE = const(0)
 _CALL = const(1)
 _IDLE = const(2)
@@ -36,7 +40,7 @@ def _encode(value: object) -> object:
     return value
 
 
-def _decode(value: object) -> object:
+def _decode(value: object) -> "Any":
     if isinstance(value, dict):
         return bytes.fromhex(value["hex"])
     if isinstance(value, list):
@@ -63,7 +67,7 @@ def _receive() -> list:
     if _socket.readinto(_header) != len(_header):
         sys.exit()  # the simulator has gone
     _, _budget_ms, size = struct.unpack("<BiI", _header)
-    return _decode(json.loads(_socket.read(size))) if size else []  # type: ignore[return-value]
+    return _decode(json.loads(_socket.read(size))) if size else []
 
 
 def note(*message: object) -> None:
@@ -76,7 +80,7 @@ def spi(data: bytes) -> None:
     _send(_SPI, view, len(view) * len(bytes(view[:1])))  # items may be wider than a byte
 
 
-def call(*message: object) -> object:
+def call(*message: object) -> "Any":
     """Ask the host, at no cost in virtual time. What it raises is raised here."""
     _send_json(_CALL, message)
     error, value = _receive()

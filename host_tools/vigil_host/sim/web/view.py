@@ -25,7 +25,8 @@ def state(bench: Bench, since_s: float, known_plot: str) -> dict[str, Any]:
     is_generated = isinstance(life, GeneratedLife)
     deeds = bisect_right(life.deeds, sim.now_s, key=lambda deed: deed.time_s)
     has_forecast = "forecast_x10" in (scene.status or ())
-    plot = f"{bench.run_number}-{len(scene.samples)}-{len(scene.onsets)}-{len(scene.story)}-{deeds}-{has_forecast}"
+    counts = (bench.run_number, deeds, len(scene.samples), len(scene.onsets), len(scene.story), has_forecast)
+    plot = "-".join(map(str, counts))
     since_s = min(max(since_s, sim.now_s - _LONGEST_ECHO_S), sim.now_s)
     return {
         "source": bench.plan.name,

@@ -59,7 +59,7 @@ function showDevice() {
   $("motor").classList.toggle("on", state.motor);
   $("buzzer").classList.toggle("on", state.buzzer.length > 0);
   if ($("sound").checked) sound.play(state.buzzer.filter(([start_s, end_s]) => end_s > start_s));
-  write($("alarm"), status?.sounding && !switches.power_cut ? `Alarm: ${words(status.sounding)}` : "");
+  write($("alarm"), status?.sounding && !switches.power_cut ? words(status.sounding) : "");
   write($("sensor-name"), sensor.name);
   write($("sensor-pin"), sensor.pin === null ? "none" : String(sensor.pin).padStart(6, "0"));
   write($("link"), switches.power_cut ? "no power" : words(status ? status.problem || status.link : "starting"));
@@ -129,7 +129,7 @@ each("[data-button]", (button) => {
   };
   button.onlostpointercapture = () => setButton(name, false);
   button.onclick = (event) => {
-    if (event.detail) return button.blur();
+    if (event.detail) return;
     setButton(name, true); // from the keyboard or a screen reader
     setButton(name, false);
   };
@@ -146,10 +146,10 @@ addEventListener("keydown", (event) => {
 });
 addEventListener("keyup", (event) => KEYS[event.key] && setButton(KEYS[event.key], false));
 addEventListener("blur", () => Object.values(KEYS).forEach((name) => setButton(name, false)));
-addEventListener("pointerup", (event) => {
+addEventListener("click", (event) => {
   sound.enable();
-  // After a click, the keys go back to the receiver.
-  if (!event.target.matches?.("input[type=number]")) setTimeout(() => document.activeElement.matches("input[type=number]") || document.activeElement.blur());
+  // After a mouse click, the keys go back to the receiver.
+  if (event.detail && !document.activeElement.matches("input[type=number]")) document.activeElement.blur();
 });
 
 each("button[data-switch]", (button) => (button.onclick = () => act(button.dataset.switch, !button.classList.contains("engaged"))));
