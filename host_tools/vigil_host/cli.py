@@ -26,6 +26,7 @@ COMMANDS = {
     "flash": "copy the firmware to a board",
     "pull": "download a board's journal and crash log",
     "config": "read or change a board's settings",
+    "feed": "run a board without a sensor, or the emulator, through a trace",
     "bench": "measure speed and memory",
 }
 _BAD_INPUT = 2

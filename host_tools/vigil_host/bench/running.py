@@ -42,12 +42,15 @@ def measure() -> dict[str, Any]:
         "move_in_menu": _cost(rig, lambda: rig.press("down")),
         "back_to_home": _cost(rig, lambda: rig.press("back")),
     }
-    lit_pct = _awake_pct(rig)
     chip.run(_DARK_AFTER_S, lambda: not rig.panel.is_lit)
     if rig.panel.is_lit or rig.panel.backlight:
         raise VigilError(f"the display was still lit {_DARK_AFTER_S} s after the last press")
     dark_reading = _cost(rig, send_reading)
-    duty = {"idle_lit_pct": lit_pct, "idle_dark_pct": _awake_pct(rig), "dark_reading_ms": dark_reading["ms"]}
+    duty = {
+        "idle_dark_pct": _awake_pct(rig),
+        "dark_reading_ms": dark_reading["ms"],
+        "lit_reading_ms": screen["new_reading"]["ms"],
+    }
     return {"boot_ms": round(boot_ms), "screen": screen, "duty": duty}
 
 

@@ -1,10 +1,12 @@
 """The host's side of the firmware's console, which is used while the application runs."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from vigil_host.errors import VigilError
+from vigil_host.usb import session
 
 _MOST_STRAY_LINES = 100
 
@@ -24,3 +26,22 @@ def answer(command: str, read_line: Callable[[], bytes]) -> Any:
         if word == ">>>":
             break
     raise VigilError(f"the board does not answer '{command}': Vigil is not running on it")
+
+
+@contextmanager
+def opened(port: str) -> Iterator[Callable[[str], Any]]:
+    """Yield a function that sends a command and returns its answer."""
+    with session.connected(port) as transport:
+        serial = transport.serial
+
+        def read_line() -> bytes:
+            if not (line := serial.readline()).endswith(b"\n"):
+                raise VigilError(f"{transport.device_name}: no answer in {session.PATIENCE_S} s")
+            return line
+
+        def ask(command: str) -> Any:
+            serial.write(command.encode() + b"\r\n")
+            return answer(command, read_line)
+
+        serial.write(b"\r\n")  # ends any half-typed line, and makes a bare MicroPython show its prompt
+        yield ask
