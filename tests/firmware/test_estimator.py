@@ -87,7 +87,7 @@ def test_the_likeliest_mode_follows_the_going():
 
 
 def test_a_gap_or_a_step_restarts_without_a_false_rate():
-    for options in ({"step_s": 2401}, {"step_s": 5 * 86400}, {"flags": records.STEP}):
+    for options in ({"step_s": 1261}, {"step_s": 5 * 86400}, {"flags": records.STEP}):
         estimator = feed(feed(level(), [125, 135, 145]), [95], **options)
         near(glucose(estimator), 95, 0.01)
         assert not (estimator.trend_settled or estimator.suspect)
@@ -111,9 +111,9 @@ def test_a_spike_is_suspect_and_leaves_no_trace():
     near(rate(estimator), 0, 0.05)
 
 
-def test_a_sensor_that_insists_is_believed_within_ten_minutes():
-    for step_s in (60, 300):
-        estimator = feed(level(200), [60] * (1 + 600 // step_s), step_s)
+def test_a_sensor_that_insists_is_believed_without_a_false_rate():
+    for step_s, count in ((60, 11), (300, 3), (900, 2)):
+        estimator = feed(level(300), [60] * count, step_s)
         near(glucose(estimator), 60, 1)
         near(rate(estimator), 0, 0.1)
         assert not estimator.failed

@@ -44,7 +44,7 @@ def absurd(seed, count):
     dice = Dice(seed)
     time_s, value, slope = START_S, 1000, 0
     for _ in range(count):
-        time_s += dice.choice((0, 1, 2, 59, 300, 300, 390, 390, 391, 2400, 2400, dice.between(-600, 3000)))
+        time_s += dice.choice((0, 1, 2, 59, 300, 300, 390, 390, 391, 1260, 1260, dice.between(-600, 3000)))
         if dice.between(0, 150) == 0:
             time_s += 10_000_000
         if dice.between(0, 2) == 0:

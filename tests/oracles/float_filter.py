@@ -162,7 +162,7 @@ class FloatFilter:
             return
         if event.value == 0 and event.kind != records.BASAL:
             return
-        following = self.read_s is not None and event.time_s - self.read_s <= 40 * 60
+        following = self.read_s is not None and event.time_s - self.read_s <= 21 * 60
         self._advance(event.time_s, following)
         if following:
             self.modes.confine()
@@ -190,25 +190,25 @@ class FloatFilter:
     def add_reading(self, reading):
         mg_dl = reading.mg_dl_x10 / 10
         gap_min = math.inf if self.read_s is None else (reading.time_s - self.read_s) / 60
-        following = gap_min <= 40 and not reading.flags & records.STEP
-        span_min = min(gap_min, 5) if following else 5
+        following = gap_min <= 21 and not reading.flags & records.STEP
+        span_min = gap_min if following else 5
         self._advance(reading.time_s, following)
         self.read_s = reading.time_s
         _average(self.resting, mg_dl, span_min, 3 * DAY_MIN)
         if not following:
             self.trust, self.doubt_min = 1.0, 0.0
-        variance = (1.3**2 + (0.005 * mg_dl) ** 2) * 5 / max(span_min, 1)
+        variance = (1.3**2 + (0.005 * mg_dl) ** 2) * 5 / min(max(span_min, 1), 5)
         if reading.flags & (records.BELOW_RANGE | records.ABOVE_RANGE):
             variance *= 4
-        right = self.trust * 0.999 + (1 - self.trust) * 0.499
+        right = max(0.999 - (1 - self.trust) * 0.5 ** (span_min / 5), 0)
         if 0 <= reading.quality_pct < 100:
             quality = reading.quality_pct / 100
             variance /= max(quality, 0.35) ** 2
             right *= 1 - (1 - quality) ** 2
         self.trust = self.modes.update(Q3, mg_dl, variance, 1 - right) if following else right
         suspect = self.trust < 0.5
-        self.doubt_min = min(max(self.doubt_min + (span_min if suspect else -span_min), 0), 30)
-        if not following or (suspect and self.doubt_min >= 11):
+        self.doubt_min = min(max(self.doubt_min + min(span_min, 5.5) * (1 if suspect else -1), 0), 30)
+        if not following or (suspect and self.doubt_min > 10.999):
             self._restart(mg_dl / MG_DL, variance / MG_DL**2)
         else:
             self.modes.confine()

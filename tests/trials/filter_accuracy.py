@@ -6,7 +6,8 @@ python tests/trials/filter_accuracy.py
 import sys
 from pathlib import Path
 
-sys.path[:0] = [str(Path(__file__).parents[1] / folder) for folder in ("", "micro")]
+sys.path.insert(0, str(Path(__file__).parents[1]))
+sys.path.insert(0, str(Path(__file__).parents[1] / "micro"))
 
 import numpy as np
 from rich.progress import track

@@ -5,7 +5,7 @@ from array import array
 from binascii import crc32
 
 from vigil.compat import const, micropython
-from vigil.glucose.fixed import clamp, mul, sqrt
+from vigil.glucose.fixed import clamp, decay, mul, sqrt
 from vigil.glucose.gaussian import copy, project
 from vigil.glucose.imm import Imm
 from vigil.glucose.model import Body
@@ -45,7 +45,7 @@ _INFLUX = const(3)
 _MEAL = const(4)
 _PLASMA_VARIANCE = const(11)
 _NEVER = const(-1)
-_GAP_S = const(40 * 60)
+_GAP_S = const(21 * 60)
 _FORGOTTEN_S = const(12 * 3600)  # after this long nothing is left of a meal or a dose
 _USUAL_STEP_S = const(300)
 _SETTLE_S = const(9 * 60)
@@ -58,7 +58,8 @@ _METER_SHARE_Q16 = const(3277)
 _BIAS_FLOOR_Q14 = const(81 << 14)
 _BIAS_SHARE_Q16 = const(3932)
 
-_SENSOR_WRONG_Q16 = const(66)  # after a right reading; after a wrong one, a half more
+_SENSOR_WRONG_Q16 = const(66)  # 0.1%, after a right reading
+_RECOVERY_Q16_S = const(151)  # doubt left by a wrong one halves in five minutes
 _METER_WRONG_Q16 = const(1311)
 _RESTART_DOUBT_S = const(11 * 60)
 _FAILED_DOUBT_S = const(19 * 60)
@@ -102,16 +103,16 @@ class Estimator:
             return
         span_s = time_s - self.time_s
         following = self.ready and span_s <= _GAP_S and not flags & STEP
-        span_s = min(span_s, _USUAL_STEP_S) if following else _USUAL_STEP_S
+        if not following:
+            span_s = _USUAL_STEP_S
+            self.trust_q16 = _ONE_Q16
+            self._doubt_s = 0
         glucose = (clamp(mg_dl_x10, 100, 7000) << 14) // 10
         self._advance(time_s, following)
         self.body.note_glucose(glucose, span_s)
         self.body.refresh()
-        if not following:
-            self.trust_q16 = _ONE_Q16
-            self._doubt_s = 0
         self._measure(glucose, span_s, quality_pct, flags, following)
-        self._calm_s = min(self._calm_s + time_s - self.time_s, _SETTLE_S)
+        self._calm_s = min(self._calm_s + span_s, _SETTLE_S)
         if not following or self.trust_q16 < _ONE_Q16 // 2 or flags & _OUT_OF_RANGE:
             self._calm_s = 0
         self.time_s = time_s
@@ -119,11 +120,13 @@ class Estimator:
 
     @micropython.native
     def _measure(self, glucose: int, span_s: int, quality_pct: int, flags: int, following: bool) -> None:
-        # Errors of readings a minute apart are not independent: five count as one.
-        noise = _variance(glucose, _SENSOR_FLOOR_Q14, _SENSOR_SHARE_Q16) * _USUAL_STEP_S // max(span_s, 60)
+        noise = _variance(glucose, _SENSOR_FLOOR_Q14, _SENSOR_SHARE_Q16)
+        if span_s < _USUAL_STEP_S:  # errors a minute apart are not independent: five count as one
+            noise = noise * _USUAL_STEP_S // max(span_s, 60)
         if flags & _OUT_OF_RANGE:
             noise <<= 2
-        wrong_q16 = _SENSOR_WRONG_Q16 + (_ONE_Q16 - self.trust_q16 >> 1)
+        wrong_q16 = decay(_ONE_Q16 - self.trust_q16, span_s * _RECOVERY_Q16_S)
+        wrong_q16 = min(wrong_q16 + _SENSOR_WRONG_Q16, _ONE_Q16)
         if 0 <= quality_pct < 100:
             noise = mul(noise, (10_000 << 16) // max(quality_pct, 35) ** 2)
             wrong_q16 += (_ONE_Q16 - wrong_q16) * (100 - quality_pct) ** 2 // 10_000
@@ -132,6 +135,7 @@ class Estimator:
         else:
             self.trust_q16 = _ONE_Q16 - wrong_q16
         suspect = self.trust_q16 < _ONE_Q16 // 2
+        span_s = min(span_s, _RESTART_DOUBT_S // 2)  # one reading alone never forces a restart
         self._doubt_s = clamp(self._doubt_s + (span_s if suspect else -span_s), 0, _MAX_DOUBT_S)
         # A sensor that insists is all there is to go on.
         if not following or (suspect and self._doubt_s >= _RESTART_DOUBT_S):

@@ -112,10 +112,8 @@ def discretise(step: object, noise: ptr32, drive: ptr32, step_s: int) -> object:
             jolt = matrix[_JOLT + row] * weight_q12 + 2048 >> 12
             place = 5 + 5 * row
             for column in range(row + 1):
-                total = (flow * matrix[_FLOW + column] >> 4) + (
-                    jolt * matrix[_JOLT + column] >> 8
-                ) * _JOLT_RATIO
-                total = total + 32 >> 6
+                total = (jolt * matrix[_JOLT + column] >> 8) * _JOLT_RATIO
+                total = total + (flow * matrix[_FLOW + column] >> 4) + 32 >> 6
                 if point:
                     total += noise[place]
                 noise[place] = total
