@@ -1,0 +1,127 @@
+"""Where glucose is heading, by the wearer's own therapy settings.
+
+The filter says where glucose is and how it moves. Its gains for insulin and food are fitted to forecast
+logs in which the two arrive together, so they are too weak to dose from and are not used here.
+"""
+
+from math import exp
+
+from vigil.compat import TYPE_CHECKING, const
+from vigil.glucose.model import GUT_PEAK_MIN
+from vigil.glucose.transition import INFLUX, PLASMA, PLASMA_SHARE_Q16
+from vigil.records import BASAL, BOLUS, CARBS
+
+if TYPE_CHECKING:
+    from vigil.glucose.estimator import Estimator
+    from vigil.store.settings import Settings
+
+STEP_MIN = const(15)
+STEPS = const(24)
+# Three of these, from injection to effect: slower than rapid insulins act, so doses do not stack.
+INSULIN_LAG_MIN = 50
+# How long a trend that insulin and food do not explain goes on, in each of the filter's modes.
+_TREND_MIN = (30, 30, 30)
+
+
+class Lags:
+    """Three equal first-order lags in a row, solved exactly."""
+
+    def __init__(self, lag_min: int, first: float = 0, second: float = 0, third: float = 0) -> None:
+        self._lag_min = lag_min
+        self.first, self.second, self.third = first, second, third
+
+    def advance(self, minutes: float, inflow_per_min: float = 0) -> None:
+        span = minutes / self._lag_min
+        kept = exp(-span)
+        level = inflow_per_min * self._lag_min
+        first, second = self.first - level, self.second - level
+        self.third = level + (self.third - level + (second + first * span / 2) * span) * kept
+        self.second = level + (second + first * span) * kept
+        self.first = level + first * kept
+
+    def left(self) -> float:
+        return self.first + self.second + self.third
+
+    def outflow_per_min(self) -> float:
+        return self.third / self._lag_min
+
+    def released(self, extra: float = 0) -> list[float]:
+        """How much has come out by the end of each step, with `extra` put in the second lag now."""
+        span = STEP_MIN / self._lag_min
+        fade = exp(-span)
+        total = self.left() + extra
+        slope, bend = (self.first + self.second + extra) * span, self.first * span * span / 2
+        kept, amounts = 1.0, []
+        for step in range(1, STEPS + 1):
+            kept *= fade
+            amounts.append(total - (total + (slope + bend * step) * step) * kept)
+        return amounts
+
+
+class OnBoard:
+    """Insulin above the usual basal, in units, and carbohydrate, in grams, that have yet to act."""
+
+    def __init__(self, time_s: int, usual_mu_h: int) -> None:
+        self.insulin = Lags(INSULIN_LAG_MIN)
+        self.carbs = Lags(GUT_PEAK_MIN)  # food skips the first lag
+        self.extra_u_h = 0.0
+        self._time_s = time_s
+        self._usual_mu_h = usual_mu_h
+
+    def advance_to(self, time_s: int) -> None:
+        if time_s > self._time_s:
+            minutes = (time_s - self._time_s) / 60
+            self.insulin.advance(minutes, self.extra_u_h / 60)
+            self.carbs.advance(minutes)
+            self._time_s = time_s
+
+    def add(self, kind: int, value: int) -> None:
+        """An event's kind and value, at the time advanced to."""
+        if kind == BOLUS:
+            self.insulin.first += value / 1000
+        elif kind == CARBS:
+            self.carbs.second += value / 10
+        elif kind == BASAL:
+            self.extra_u_h = (value - self._usual_mu_h) / 1000
+
+
+def modes_of(estimator: "Estimator") -> list[tuple[float, float, float]]:
+    """The probability, plasma glucose (mg/dL) and rate (mg/dL/min) of each of the filter's modes."""
+    imm = estimator.imm
+    return [
+        (
+            share_q16 / 65536,
+            estimator.glucose_q8 / 256 + (state[PLASMA] - imm.combined[PLASMA]) / 16384,
+            (estimator.rate_q16 + (state[INFLUX] - imm.combined[INFLUX]) / 65536 * PLASMA_SHARE_Q16) / 65536,
+        )
+        for share_q16, state in zip(imm.probabilities_q16, imm.modes)
+    ]
+
+
+def predict(
+    settings: "Settings", modes: list[tuple[float, float, float]], on_board: OnBoard, carbs_g: float
+) -> list[tuple[float, list[float]]]:
+    """For each mode, its probability and glucose at each step if `carbs_g` are eaten and nothing is dosed."""
+    per_u = settings.sensitivity_mg_dl
+    per_g = per_u * 10 / settings.carb_ratio_g_x10
+    insulin, carbs = on_board.insulin, on_board.carbs
+    effects = [per_g * grams - per_u * u for grams, u in zip(carbs.released(carbs_g), insulin.released())]
+    explained = per_g * carbs.outflow_per_min() - per_u * insulin.outflow_per_min()
+    total = sum(mode[0] for mode in modes)
+    futures = []
+    for (probability, mg_dl, rate), trend_min in zip(modes, _TREND_MIN):
+        to_come = (rate - explained) * trend_min
+        settled, fade, curve = mg_dl + to_come, exp(-STEP_MIN / trend_min), []
+        for effect in effects:
+            to_come *= fade
+            curve.append(settled - to_come + effect)
+        futures.append((probability / total, curve))
+    return futures
+
+
+def expected(futures: list[tuple[float, list[float]]]) -> list[float]:
+    mean = [0.0] * STEPS
+    for probability, curve in futures:
+        for step in range(STEPS):
+            mean[step] += probability * curve[step]
+    return mean
