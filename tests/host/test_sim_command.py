@@ -85,6 +85,7 @@ def test_the_sensor_follows_the_traces_interval(vigil, tmp_path, interval_min, c
         (["--fault", "break=vigil.app.nothing@1m"], "vigil.app.nothing"),
         (["--set", "low_mg_dl=5"], "low_mg_dl"),
         (["--set", "colour=red"], "colour"),
+        (["--heap-kb", "64"], "heap of 64 KB"),
         (["--factory-new"], "browser"),
     ],
 )
@@ -174,11 +175,12 @@ def test_the_soak_notices_a_dead_buzzer_and_a_reading_that_was_not_stored(monkey
     def sabotage(life, *args):
         sim = life._wearer.sim
         monkeypatch.setattr(sim.buzzer, "drive", lambda *_: None)
-        life.inject(15)
+        life.keeps_routine = False
+        life.inject(8)
         yield 3 * HOUR_S
         life._wearer.scene.samples.append(life._wearer.scene.samples[-1]._replace(offset_min=1))
         yield from overdoses(life, *args)
 
     monkeypatch.setattr(soak, "_overdoses", sabotage)
     result = soak.soak(needs.micropython32(), days=0.5, pace=0.5)
-    assert {"readings_lost", "urgent_lows_missed"} <= set(soak.failures(result))
+    assert {"readings_lost", "urgent_lows_missed"} <= set(soak.failures(result)), result

@@ -48,7 +48,8 @@ async def main():
         await asyncio.wait_for_ms(worker("slow", 60000), 20)
     except asyncio.TimeoutError:
         print("timed out")
-    print(await asyncio.wait_for_ms(worker("quick", 5), 60000), [task.done() for task in tasks], sleeper.cancel())
+    print(await asyncio.wait_for_ms(worker("quick", 5), 60000))
+    print([task.done() for task in tasks], sleeper.cancel())
 
 asyncio.run(main())
 """

@@ -94,11 +94,20 @@ class Simulator:
             self.new_sensor()
             self.power_on()
             if not factory_new:
-                self.set_clock(self.now)
-                if device.hardware.radio:
-                    self.pair()
+                self._set_up()
             self.run_until(SET_UP_S)
             self.close = stack.pop_all().close
+
+    def _set_up(self) -> None:
+        try:
+            self.set_clock(self.now)
+        except NoAnswer as error:
+            logged = [entry.strip().splitlines()[-1] for entry in self.crashes() if "Traceback" in entry]
+            heap_kb = self.device.hardware.firmware_heap_kb
+            cause = logged[-1] if logged else error
+            raise VigilError(f"the firmware did not start in a heap of {heap_kb} KB: {cause}") from error
+        if self.device.hardware.radio:
+            self.pair()
 
     def __enter__(self) -> Self:
         return self

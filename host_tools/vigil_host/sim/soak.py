@@ -154,6 +154,9 @@ def _overdoses(life: GeneratedLife, seed: int, per_day: float) -> Activity:
     while True:
         yield DAY_S / per_day * dice.uniform(0.3, 1.7)
         life.inject(dice.randint(4, 8))
+        life.keeps_routine = False  # the early warnings go unheeded
+        yield 2 * 3600
+        life.keeps_routine = True
 
 
 def soak(
