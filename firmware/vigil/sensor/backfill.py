@@ -73,7 +73,7 @@ class Backfill:
                 span_min *= 2
             elif not (self._was_level and held == history.ledger.count(first_min, last_min)):
                 last_min, is_whole = await self._fetch(first_min, last_min, held)
-                if not self._deliver(session, last_min):
+                if not await self._deliver(session, last_min):
                     return False
             # A piece that will not come whole holds back the mark, but not the pieces after it.
             if is_whole and first_min == session.settled_min + 1:
@@ -102,11 +102,14 @@ class Backfill:
                 return last_min, True
         return last_min, False
 
-    def _deliver(self, session: "Session", last_min: int) -> bool:
+    async def _deliver(self, session: "Session", last_min: int) -> bool:
         piece, ledger = self._piece, self._history.ledger
         self._piece = {}
         batch = [piece[offset] for offset in sorted(piece) if offset <= last_min and offset not in ledger]
         if batch and not self._is_announced:
             self._is_announced = True
             self._announce(True)
-        return self._history.deliver(session, batch)
+        # The newest that we know of is here if storing it failed. It is live again unless there is a newer.
+        is_newest = bool(batch) and batch[-1][0] == session.newest_min < 0xFFFF
+        may_be_live = is_newest and not await self._service.count(session.newest_min + 1, 0xFFFF)
+        return self._history.deliver(session, batch, may_be_live)

@@ -133,13 +133,13 @@ class History:
     def is_fresh(self, session: Session, offset_min: int) -> bool:
         return abs(self._clock.now_s() - session.time_s(offset_min)) < _FRESH_S
 
-    def deliver(self, session: Session, batch: "list[codec.Record]") -> bool:
+    def deliver(self, session: Session, batch: "list[codec.Record]", may_be_live: bool = True) -> bool:
         """Hand over those of the sorted records that are not yet stored. False if storing them failed."""
         batch = [each for each in batch if each[0] >= session.first_min and each[0] not in self.ledger]
         if not batch:
             return True
         last_min = batch[-1][0]
-        live = last_min >= session.newest_min
+        live = may_be_live and last_min >= session.newest_min
         if live:
             self._take_up_slack(session.time_s(last_min))
             session.reached(last_min, self._clock.now_s())
