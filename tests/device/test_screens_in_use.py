@@ -1,5 +1,7 @@
 """What a wearer does, by the buttons alone."""
 
+import sys
+
 from checks import equal, new_folder
 from ui_bench import Bench, worn
 from vigil import calendar, records, units
@@ -193,3 +195,44 @@ def test_switching_the_low_alarm_off_needs_confirming():
     assert not bench.receiver.settings.low_on
     bench.press("o")
     assert bench.receiver.settings.low_on
+
+
+def advised():
+    """With the dose for 30 g on the screen."""
+    bench = worn(new_folder(), carb_ratio_g_x10=100, sensitivity_mg_dl=50, max_bolus_mu=10000)
+    for _ in range(12):
+        bench.reading(1500, after_s=300)
+    bench.press("bo")
+    bench.choose("Bolus advice")
+    assert "not a medical device" in bench.read()
+    bench.press("oo" + "do" + "u" * 30 + "o")
+    assert "units for 30 g at 150 mg/dL" in bench.read(), bench.read()
+    return bench
+
+
+def test_advice_is_logged_only_once_confirmed_and_may_be_lowered():
+    bench = advised()
+    dose_mu = bench.shell.top()._advice.dose_mu
+    bench.press("oooo")
+    equal(bench.logged(records.BOLUS), [])
+    bench.press("o" + "ddo" + "do" + "do")
+    equal(entries(bench, records.BOLUS), [(0, dose_mu - 500, 0, "")])
+    equal(entries(bench, records.CARBS), [(0, 300, records.LUNCH, "")])
+    equal([name for name in sys.modules if "dosing." in name], [])
+
+
+def test_expired_advice_leaves_the_screen_and_cannot_be_logged():
+    bench = advised()
+    bench.press("od")
+    bench.wait(300)
+    assert "expired" in bench.read() and "units" not in bench.read()
+    bench.press("o")
+    assert "expired" in bench.read() and bench.logged(records.BOLUS) == []
+
+
+def test_advice_asks_for_the_therapy_settings_first():
+    bench = worn(new_folder())
+    bench.press("o")
+    bench.choose("Bolus advice")
+    bench.press("o")
+    equal(bench.shell.top().title, "Therapy")

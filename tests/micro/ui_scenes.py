@@ -3,8 +3,10 @@
 from checks import Dice
 from ui_bench import Bench
 from vigil import calendar, records
+from vigil.dosing import advice
 from vigil.insight import reminders
 from vigil.records import Event, Reading
+from vigil.ui import screens
 
 LONG_NAME = "WWW Große Käsespätzle mit Salat WWW"
 _DAYS = 16
@@ -56,6 +58,29 @@ class Engine:
     def return_path(self, glucose_q8, rate_q16, limit_min=120):
         drift = [self.mg_dl_x10(5 * step) // 10 for step in range(25)]
         return [112 + (level - 112) * (24 - step) ** 2 // 576 for step, level in enumerate(drift)]
+
+
+def _advise(receiver, carbs_x10):
+    """Stands in for the optimiser, whose answers follow the filter's tuning."""
+    yield
+    reading = receiver.current()
+    answer = advice.Advice(carbs_x10, receiver.refusal or ("" if reading else "stale"))
+    if answer.refused in ("low", "predicted_low"):
+        answer.suggested_carbs_g = 15
+    elif not answer.refused:
+        is_extreme = reading.mg_dl_x10 > 3000
+        answer.carbs_x10, answer.glucose_x10 = 3000 if is_extreme else 450, reading.mg_dl_x10
+        answer.meal_mu, answer.correction_mu, answer.on_board_mu = (
+            (300000, 57600, -188800) if is_extreme else (4500, 320, -1150)
+        )
+        answer.formula_mu = answer.meal_mu + answer.correction_mu + answer.on_board_mu
+        answer.dose_mu, answer.limited_by = (49950, "maximum") if is_extreme else (3500, "")
+        answer.insulin_on_board_mu, answer.carbs_on_board_g = 800 - answer.on_board_mu, 8
+        answer.curve_x10 = [
+            1100 + (reading.mg_dl_x10 - 1100 + 16 * at) * (24 - at) ** 2 // 576 + at * (24 - at) ** 3 // 70
+            for at in range(25)
+        ]
+    return answer
 
 
 def _remembering(question):
@@ -136,6 +161,10 @@ class Scene(Bench):
             self._wear(state)
         for question in ("summary", "variability", "profile", "day", "find"):
             setattr(receiver.insights, question, _remembering(getattr(receiver.insights, question)))
+        receiver.refusal = ""
+        screens._DOSING = "nothing"  # keeps the stand-ins loaded
+        advice.advise, advice.check = _advise, lambda _, answer: answer.refused
+        advice.confirm = lambda *_: None
         self.restart_shell()
 
     def show(self, mg_dl_x10, rate_x10, flags=0):
@@ -157,6 +186,8 @@ class Scene(Bench):
         link.choose("CGM-4821", 0)
         link.started_s, link.ends_s = clock.now_s() - 5 * 86400, clock.now_s() + 9 * 86400 + 600
         receiver.battery_pct = 76
+        therapy = {"carb_ratio_g_x10": 100, "sensitivity_mg_dl": 50, "max_bolus_mu": 10000}
+        receiver.settings.update(dict(therapy, advice_accepted=state != "stale"))
         add = receiver.insights.reminders.add
         add(reminders.AT, 1320, "Take insulin", True)
         add(reminders.AFTER, 120, "Check glucose")

@@ -12,6 +12,7 @@ from tour import tour
 from ui_scenes import Scene
 from vigil import faults, records
 from vigil.alarms import kinds
+from vigil.dosing import advice
 from vigil.insight import reminders
 
 sys.modules["bluetooth"] = type("NoRadio", (), {"UUID": None})  # only the collector's messages are wanted
@@ -80,6 +81,13 @@ def _moments(scene):
     shell.attempt(records.check, records.Event(0, records.FINGERSTICK, 1))
     yield "Message: Not saved"
     shell.go_home()
+    for receiver.refusal, _ in advice._MESSAGES:
+        shell.open("advice.Dose", 0)
+        scene.settle()
+        if receiver.refusal in ("low", "stale"):
+            yield "Dose: refused, " + receiver.refusal
+        shell.go_home()
+    receiver.refusal = ""
     yield from _pairing(scene)
 
 

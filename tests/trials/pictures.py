@@ -37,6 +37,12 @@ STRIPS = {
         "Grades: Variability",
         "Phase: Phase plot",
     ],
+    "advice": [
+        "Dose: Bolus advice",
+        "Dose: Bolus advice, page 2",
+        "Taken: Log the dose",
+        ("Dose: refused, low", "low", False),
+    ],
     "diary": ["Diary: Tue 29 Sep", "Detail: Response", "Repeats: Repeats", "Mark: Mark a meal"],
 }
 

@@ -22,6 +22,7 @@ class Screen:
     is_live = False  # `load` again whenever the receiver or the minute changes
     waits = False  # presses other than BACK are held until `load` has ended
     uses_insights = False
+    expires_s = 0  # the screen is drawn again at this time
     pages = 1
     page = 0
     job: "Iterator[None] | None" = None

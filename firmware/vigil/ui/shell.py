@@ -136,7 +136,7 @@ class Shell:
             from vigil.ui.controls import Message
 
             why = str(error) if isinstance(error, ValueError) else "the receiver's storage failed"
-            self.push(Message(self, "Not saved", "Not saved: " + why + "."))
+            self.push(Message(self, "Not saved", why[:1].upper() + why[1:].rstrip(".") + "."))
             return False
         return True
 
@@ -293,6 +293,9 @@ class Shell:
             await asyncio.sleep_ms(0)
             return
         wait_ms = 1000 * (60 - max(self.receiver.clock.local_s() % 60, (self.receiver.age_s() or 0) % 60))
+        expires_in_s = self.top().expires_s - self.receiver.clock.now_s()
+        if 0 < expires_in_s < 60:
+            wait_ms = min(wait_ms, 1000 * expires_in_s)
         bright_ms = self._bright_ms()
         if bright_ms > 0:
             wait_ms = min(wait_ms, bright_ms)

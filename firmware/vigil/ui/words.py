@@ -195,6 +195,18 @@ def entry(receiver: "Receiver", event: "Event") -> str:
     return f"{mark} {digits} {unit} {'' if event.kind == records.FINGERSTICK else name.lower()}".rstrip()
 
 
+def meal_type(minute_of_day: int) -> int:
+    """The likeliest for that time."""
+    for tag, from_h, until_h in (
+        (records.BREAKFAST, 5, 10),
+        (records.LUNCH, 11, 14),
+        (records.DINNER, 17, 21),
+    ):
+        if from_h * 60 <= minute_of_day < until_h * 60:
+            return tag
+    return records.SNACK if minute_of_day >= 0 else 0
+
+
 def area(receiver: "Receiver", mg_dl_min: int) -> str:
     """Of glucose over time, in the wearer's unit times minutes."""
     return str((mg_dl_min + 9) // 18 if receiver.settings.mmol else mg_dl_min)

@@ -85,15 +85,7 @@ class Usual(Menu):
 def begin(shell: "Shell", kind: int, time_s: int = 0) -> None:
     event = Event(time_s, kind)
     if kind == CARBS:
-        minute = shell.receiver.clock.minute_of_day(time_s or None)
-        for tag, start_h, end_h in (
-            (records.BREAKFAST, 5, 10),
-            (records.LUNCH, 11, 14),
-            (records.DINNER, 17, 21),
-        ):
-            if start_h * 60 <= minute < end_h * 60:
-                event.tag = tag
-        event.tag = event.tag or (records.SNACK if minute >= 0 else 0)
+        event.tag = words.meal_type(shell.receiver.clock.minute_of_day(time_s or None))
 
     def review(field: str, value: object) -> None:
         setattr(event, field, value)

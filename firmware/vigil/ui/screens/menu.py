@@ -34,6 +34,8 @@ class Main(Menu):
         ]
         if not receiver.insights:  # safe mode
             items = [item for item in items if item[0] not in _FROM_INSIGHTS]
+        if receiver.settings.mode == "diabetes":
+            items.insert(1, ("Bolus advice", "", "advice.start"))
         count = len(notices.current(receiver))
         if count:
             items.insert(0, ("Notices", f"⚠ {count}", "menu.Notices"))
