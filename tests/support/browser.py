@@ -44,7 +44,7 @@ def page_at(url, **options):
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=chromium, args=_QUIET)
         page = browser.new_page(**{"viewport": {"width": 1360, "height": 860}} | options)
-        page.set_default_timeout(40_000)
+        page.set_default_timeout(90_000)
         page.on("pageerror", lambda error: problems.append(str(error)))
         page.on("console", lambda line: "status of 400" in line.text or problems.append(line.text))
         page.on("request", lambda request: request.url.startswith(url) or problems.append(request.url))

@@ -22,7 +22,7 @@ _DAYS_PICTURED = 7
 _AFTERNOON_HOUR = 14
 _LAST_ALARM_S = 2
 _AFTERMATH_S = 360  # for the link to fetch what it missed
-_PROGRESS_STEP_S = 6 * 3600
+_PROGRESS_STEP_S = 3600
 _MENU = ("risk", "time-in-range", "variability", "hba1c", "meals", None, "alarm-history", "sensor")
 
 

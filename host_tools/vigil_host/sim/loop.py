@@ -50,7 +50,7 @@ class VirtualLoop(asyncio.SelectorEventLoop):
     def call_exception_handler(self, context: dict[str, Any]) -> None:
         if "handle" in context:  # a callback of the simulator's own failed: that must not pass quietly
             self._failure = self._failure or context.get("exception")
-        else:
+        elif not isinstance(context.get("exception"), KeyboardInterrupt):  # that reaches the caller anyway
             super().call_exception_handler(context)
 
     def call(self, function: Callable[..., _T], *args: Any) -> _T:
