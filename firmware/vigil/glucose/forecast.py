@@ -1,20 +1,117 @@
-"""Where the sensor's reading is heading: the filter's model, rolled forward."""
+"""Where the sensor's reading is heading, and how likely a low is. See docs/forecast.md."""
 
+import struct
 from array import array
+from binascii import crc32
 
-from vigil.compat import TYPE_CHECKING
+from vigil.compat import TYPE_CHECKING, const
+from vigil.glucose import network
+from vigil.glucose.features import MODEL, Features
+from vigil.glucose.fixed import clamp, decay, ratio
+from vigil.glucose.personal import Personal
+from vigil.glucose.weights import WEIGHTS
+from vigil.records import ABOVE_RANGE, ABOVE_RANGE_X10, BELOW_RANGE, BELOW_RANGE_X10, NO_VALUE, STEP, Event
 
 if TYPE_CHECKING:
+    from collections.abc import Sequence
+
     from vigil.glucose.estimator import Estimator
-    from vigil.records import Event
+
+_VERSION = const(1)
+_ONE_Q16 = const(1 << 16)
+_MINUTES = (0,) + network.HORIZONS_MIN
+_LEARNED_HORIZONS = const(3)  # later ones borrow from the last of these
+_NARROWEST_X10 = const(15)
+_MAX_REASSURANCE_X10 = const(40)  # how much further off personal learning may make a low seem
+_NOTHING_TO_LEARN = BELOW_RANGE | ABOVE_RANGE | STEP
+
+# Places in `Forecaster._words`, after the forecast for each of _MINUTES.
+_LOW_EDGE = const(6)
+_HIGH_EDGE = const(12)
+_TIME_S = const(18)
+_LOW_Q16 = const(19)
+_NIGHT_Q16 = const(20)
+_WORDS = const(21)
+
+# Log odds are in Q8.
+_ALL_CLEAR_Q8 = const(-900)  # 3%
+_STANDS_S = const(34 * 60)
+_DOUBTED_S = const(39 * 60)
+_FALSE_STEP_Q16 = const(6554)
+_FALSE_ALLOWED_S = const(30 * 3600)  # one false warning in this long leaves the threshold where it is
+_MAX_SHIFT_Q16 = const(26214)
+# Places in `LowWarning.words`.
+_ON = const(0)
+_RAISED_S = const(1)
+_UNPROVEN = const(2)
+_SHIFT_Q16 = const(3)
+_WAS_LOW = const(4)
+
+
+class LowWarning:
+    """Turns the odds of a low into `low_soon`.
+
+    A warning speaks of the next half hour, and stands that long unless the danger has clearly passed or
+    the low has come and gone. If a low is then still likely, the next reading raises a new warning.
+    """
+
+    def __init__(self, threshold_q8: int) -> None:
+        self.threshold_q8 = threshold_q8
+        self.words = array("i", [0] * 5)
+
+    def update(self, time_s: int, odds_q8: int, is_low: bool, adapt_s: int = 0) -> bool:
+        """`adapt_s` is the time that this reading stands for, if the threshold is to follow the wearer."""
+        words = self.words
+        age_s = time_s - words[_RAISED_S]
+        shift_q16 = words[_SHIFT_Q16] - adapt_s * _FALSE_STEP_Q16 // _FALSE_ALLOWED_S
+        if words[_UNPROVEN] and (is_low or age_s >= _DOUBTED_S):
+            words[_UNPROVEN] = 0
+            shift_q16 += 0 if is_low else _FALSE_STEP_Q16
+        words[_SHIFT_Q16] = shift_q16 = clamp(shift_q16, -_MAX_SHIFT_Q16, _MAX_SHIFT_Q16) if adapt_s else 0
+        is_likely = odds_q8 > self.threshold_q8 + (shift_q16 >> 8)
+        if is_low:
+            words[_ON] = 1
+        elif words[_ON] and age_s < 2 * _STANDS_S:
+            words[_ON] = odds_q8 > _ALL_CLEAR_Q8 and age_s < _STANDS_S and not words[_WAS_LOW]
+        elif is_likely and not words[_WAS_LOW]:
+            words[_ON] = words[_UNPROVEN] = 1
+            words[_RAISED_S] = time_s
+        else:
+            words[_ON] = 0
+        words[_WAS_LOW] = is_low
+        return bool(words[_ON])
+
+
+def _between(places: "Sequence[int]", values: "Sequence[int]", first: int, place: int) -> int:
+    """Straight lines through `values` from `first` on, which stand at `places`; level beyond the ends."""
+    place = clamp(place, places[0], places[-1])
+    index = 1
+    while places[index] < place:
+        index += 1
+    before, start = values[first + index - 1], places[index - 1]
+    return before + (values[first + index] - before) * (place - start) // (places[index] - start)
+
+
+def _probability_q16(odds_q8: int) -> int:
+    likelier_q16 = ratio(_ONE_Q16, _ONE_Q16 + decay(_ONE_Q16, abs(odds_q8) << 8))
+    return likelier_q16 if odds_q8 > 0 else _ONE_Q16 - likelier_q16
 
 
 class Forecaster:
-    def __init__(self, learn: bool = True) -> None:
+    """Call `update` after each filter step. Minutes count from that reading."""
+
+    def __init__(self, learn: bool = True, weights: bytes = WEIGHTS) -> None:
         self.learn = learn
         self.ready = self.low_soon = False
         self.low_probability_q16 = 0
-        self._path = array("i", bytearray(96))
+        self._features = Features()
+        self._network = network.Network(weights)
+        self._personal = Personal()
+        self._warning = LowWarning(self._network.threshold_q8)
+        self._words = array("i", [0] * _WORDS)
+
+    def add_event(self, event: Event) -> None:
+        self._features.add_event(event)
 
     def update(
         self,
@@ -25,27 +122,113 @@ class Forecaster:
         flags: int,
         low_mg_dl: int,
     ) -> None:
-        estimator.forecast(self._path)
-        self.ready = True
-        self.low_soon = self.mg_dl_x10(30) < low_mg_dl * 10
-        self.low_probability_q16 = self.low_soon << 16
+        """A reading that has no value, or is not the newest, changes nothing."""
+        words, learn = self._words, self.learn
+        if flags & NO_VALUE or (self.ready and time_s <= words[_TIME_S]):
+            return
+        value = clamp(mg_dl_x10, 100, 7000)
+        span_s = min(time_s - words[_TIME_S], 900) if self.ready else 300
+        words[_TIME_S] = time_s
+        steps = self._features.update(estimator, time_s, minute_of_day, value, flags, learn)
+        self._network.run(self._features.inputs)
+        if learn:
+            is_lesson = steps > 0 and not (flags & _NOTHING_TO_LEARN or estimator.suspect)
+            if is_lesson:
+                self._personal.judge(time_s, value, steps)
+            self._personal.begin(time_s, self._network.scaled, is_lesson)
+        lift = self._draw_path(value)
 
-    def add_event(self, event: "Event") -> None:
-        pass
+        outputs, is_low = self._network.outputs, value < low_mg_dl * 10
+        room = value - low_mg_dl * 10 + min(lift * 2 // 3, _MAX_REASSURANCE_X10)
+        odds_q8 = _between(network.DROPS_X10, outputs, network.DROP, room)
+        self.low_soon = self._warning.update(time_s, odds_q8, is_low, span_s if learn else 0)
+        self.low_probability_q16 = words[_LOW_Q16] = _ONE_Q16 if is_low else _probability_q16(odds_q8)
+        usual, raised = network.NIGHT_LIMITS_MG_DL
+        slope_q8 = max(outputs[network.NIGHT + 1] - outputs[network.NIGHT], 0)
+        night_q8 = outputs[network.NIGHT] + slope_q8 * (low_mg_dl - usual) // (raised - usual)
+        words[_NIGHT_Q16] = _probability_q16(night_q8)
+        self.ready = True
+
+    def _draw_path(self, value: int) -> int:
+        """Work out the forecast and its band. Returns what personal learning added at 15 minutes."""
+        words, personal, inputs, outputs = (
+            self._words,
+            self._personal,
+            self._features.inputs,
+            self._network.outputs,
+        )
+        # A sensor that has kept to the usual range says LOW or HIGH beyond it.
+        floor, ceiling = min(value, BELOW_RANGE_X10), ABOVE_RANGE_X10 if value <= ABOVE_RANGE_X10 else 7000
+        words[0] = words[_LOW_EDGE] = words[_HIGH_EDGE] = value
+        is_trusted = self.learn and personal.is_trusted()
+        lift = correction = 0
+        band_q12 = 4096
+        for horizon in range(5):
+            is_learned = self.learn and horizon < _LEARNED_HORIZONS
+            if is_learned:
+                correction, band_q12 = personal.correction(horizon), personal.band_q12(horizon)
+            shipped = value + inputs[MODEL + horizon] + outputs[network.CORRECTION + horizon]
+            middle = clamp(shipped + correction * is_trusted, floor, ceiling)
+            below = max(outputs[network.BELOW + horizon] * band_q12 >> 12, _NARROWEST_X10)
+            above = max(outputs[network.ABOVE + horizon] * band_q12 >> 12, _NARROWEST_X10)
+            words[1 + horizon] = middle
+            words[_LOW_EDGE + 1 + horizon] = low = max(middle - below, floor)
+            words[_HIGH_EDGE + 1 + horizon] = high = min(middle + above, ceiling)
+            if is_learned:
+                personal.issue(horizon, shipped, correction, low, high)
+            if not horizon:
+                lift = correction * is_trusted
+        return lift
 
     def mg_dl_x10(self, minutes: int) -> int:
-        return self._path[max(minutes // 5 - 1, 0)] * 10 >> 8
+        return _between(_MINUTES, self._words, 0, minutes)
 
     def band_x10(self, minutes: int) -> tuple[int, int]:
-        middle = self.mg_dl_x10(minutes)
-        return middle - 6 * minutes, middle + 6 * minutes
+        """Four readings in five will fall between these."""
+        words = self._words
+        return _between(_MINUTES, words, _LOW_EDGE, minutes), _between(_MINUTES, words, _HIGH_EDGE, minutes)
 
     def night_low_probability_q16(self) -> int:
-        return self.low_probability_q16
+        """Of a quarter hour under the low limit in the next eight hours. It is fitted for bedtime."""
+        return self._words[_NIGHT_Q16]
+
+    def is_personal(self) -> bool:
+        """Whether the wearer's own correction is in use."""
+        return self.learn and self._personal.is_trusted()
+
+    def _arrays(self) -> "tuple[array[int] | bytearray, ...]":
+        """The last four are of use only with the weights that they were learned on."""
+        features, history, personal = self._features, self._features.history, self._personal
+        return (self._words, self._warning.words, features.words, history.words, history.means_q14,
+                history.day_q8, personal.words, personal.weights_q16, personal.terms, personal.issued)  # fmt: skip
 
     def snapshot(self) -> bytes:
-        return bytes((0, self.ready, self.low_soon)) + bytes(self._path)
+        """Everything but `learn`."""
+        data = bytearray(struct.pack("<BBI", _VERSION, self.ready, crc32(self._network.weights)))
+        for words in self._arrays():
+            data.extend(bytes(words))
+        data.extend(struct.pack("<I", crc32(data)))
+        return bytes(data)
 
     def restore(self, data: bytes) -> None:
-        self.ready, self.low_soon = bool(data[1]), bool(data[2])
-        self._path = array("i", bytearray(data[3:]))
+        """A state saved with other weights keeps its history, and learns its correction afresh."""
+        size = 6 + sum(len(bytes(words)) for words in self._arrays())
+        if (
+            len(data) != size + 4
+            or data[0] != _VERSION
+            or data[size:] != struct.pack("<I", crc32(data[:size]))
+        ):
+            raise ValueError("not a saved forecast state")
+        arrays = self._arrays()
+        if data[2:6] != struct.pack("<I", crc32(self._network.weights)):
+            arrays = arrays[:-4]
+            self._personal = Personal()
+        at = 6
+        for words in arrays:
+            width = len(bytes(words)) // len(words)
+            for index, word in enumerate(struct.unpack_from(f"<{len(words)}{' Bh i'[width]}", data, at)):
+                words[index] = word
+            at += width * len(words)
+        self.ready = bool(data[1])
+        self.low_soon = bool(self._warning.words[_ON])
+        self.low_probability_q16 = self._words[_LOW_Q16]

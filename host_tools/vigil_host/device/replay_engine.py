@@ -1,6 +1,6 @@
 """Runs under MicroPython: records in, a line of the engine's raw outputs for each reading out.
 
-Arguments: the records file, the folder of risk tables.
+Arguments: the records file, the folder of risk tables, the forecast's weights, and 1 or 0 for learning.
 """
 
 import sys
@@ -9,16 +9,19 @@ from vigil.alarms import conditions, kinds
 from vigil.alarms.rules import Alarms
 from vigil.glucose import risk
 from vigil.glucose.engine import Engine
+from vigil.glucose.forecast import Forecaster
 from vigil.records import Event, Reading
 from vigil.store.settings import Settings
 
 _SLOWEST_SENSOR_S = 15 * 60
+_LINE = "%d " * 18 + "\n"
 
 
 class Replay:
-    def __init__(self, settings: Settings, table: risk.RiskTable) -> None:
+    def __init__(self, settings: Settings, table: risk.RiskTable, weights: bytes) -> None:
         self._settings = settings
         self._engine = Engine(settings, table)
+        self._engine.forecaster = Forecaster(settings.personal_learning, weights)
         self._alarms = Alarms(settings)
         self._now = conditions.Situation()
 
@@ -28,6 +31,10 @@ class Replay:
             self._take_reading(Reading(time_s, first, second, third), local_s)
         else:
             self._engine.add_event(Event(time_s, first, second, third), local_s)
+            self._check()
+
+    def _check(self) -> None:
+        """The device would carry on after a fault. Here it must not pass for a result."""
         if self._engine.faults:
             raise self._engine.faults[0][1]
 
@@ -36,22 +43,27 @@ class Replay:
         self._wait_until(reading.time_s)
         now.minute_of_day = local_s // 60 % 1440
         engine.add_reading(reading, local_s, conditions.limits(self._settings, now.minute_of_day)[0])
+        self._check()
         now.mg_dl_x10 = reading.mg_dl_x10
         now.set_outlook(engine, False)
         self._alarms.update(now)
         self._alarms.changes.clear()
         estimator, forecaster, active = engine.estimator, engine.forecaster, self._alarms.active()
-        print(
+        outputs = [
             estimator.glucose_q8,
             estimator.glucose_var_q8,
             estimator.rate_q16,
-            forecaster.mg_dl_x10(30) if forecaster.ready else -1,
-            forecaster.mg_dl_x10(60) if forecaster.ready else -1,
-            int(engine.low_soon()),
             engine.risk_q8,
             engine.ea1c.pct_x1000 if engine.ea1c.shown else 0,
             active[0] if active else kinds.NONE,
-        )
+            int(engine.low_soon()),
+            forecaster.low_probability_q16,
+            forecaster.night_low_probability_q16(),
+        ]
+        for minutes in (30, 60, 120):
+            outputs.append(forecaster.mg_dl_x10(minutes))
+            outputs.extend(forecaster.band_x10(minutes))
+        sys.stdout.write(_LINE % tuple(outputs))  # `print` makes a system call for each word
 
     def _wait_until(self, time_s: int) -> None:
         """A gap ends the alarms that it ends on the device."""
@@ -65,11 +77,13 @@ class Replay:
 
 def main() -> None:
     settings = Settings()
+    settings.personal_learning = sys.argv[4] == "1"
     with (
         open(f"{sys.argv[2]}/{risk.profile_for(settings.age_years)}.bin", "rb") as table,
         open(sys.argv[1]) as lines,
+        open(sys.argv[3], "rb") as weights,
     ):
-        replay = Replay(settings, risk.RiskTable(table))
+        replay = Replay(settings, risk.RiskTable(table), weights.read())
         for line in lines:
             replay.take(line)
 
