@@ -78,12 +78,11 @@ class Replay:
 def main() -> None:
     settings = Settings()
     settings.personal_learning = sys.argv[4] == "1"
-    with (
-        open(f"{sys.argv[2]}/{risk.profile_for(settings.age_years)}.bin", "rb") as table,
-        open(sys.argv[1]) as lines,
-        open(sys.argv[3], "rb") as weights,
-    ):
-        replay = Replay(settings, risk.RiskTable(table), weights.read())
+    with open(sys.argv[3], "rb") as file:
+        weights = file.read()
+    path = f"{sys.argv[2]}/{risk.profile_for(settings.age_years)}.bin"
+    with open(path, "rb") as table, open(sys.argv[1]) as lines:
+        replay = Replay(settings, risk.RiskTable(table), weights)
         for line in lines:
             replay.take(line)
 
