@@ -15,26 +15,22 @@ from vigil_host.sim.simulator import Simulator
 
 HEAP_KB = 150
 SPARE_KB = 25
-_PROBE_KB = 12  # on top of the heap that is asked for; what the probe leaves of it is blocked off
 _PROBES = (paths.HOST_DIR / "device" / "tour.py", history.DEVICE_DIR / "heap_probe.py")
 _AFTER_HISTORY = datetime(2025, 1, 1) + timedelta(minutes=5 * history.STEPS)
 _LOAD = "__import__('sys').path.append({!r}) or globals().update(probe=__import__('heap_probe'))"
-_TOUR = "probe.every_screen(shell, lambda name, free: print('screen', free, name))"
 
 
 def measure(interpreter: MicroPython, heap_kb: int = HEAP_KB) -> dict[str, Any]:
     """Raises VigilError if any part of the firmware fails, as it does when the heap is too small."""
     options: dict[str, Any] = {"expose": ["vigil.ui.shell.Shell"], "start": _AFTER_HISTORY}
-    with Simulator(factory_new=True, runtime=interpreter, heap_kb=heap_kb + _PROBE_KB, **options) as sim:
-        _load_probe(sim)
-        sim.press("back")
-        free_bytes = {f"first run, {name}": free for name, free in _tour(sim).items()}
+    with Simulator(factory_new=True, runtime=interpreter, heap_kb=heap_kb, **options) as sim:
+        free_bytes = {f"first run, {name}": free for name, free in _tour(sim, _load_probe(sim)).items()}
         _wear_for_months(sim)
-        sim.press("back")
         resting_bytes = heap_kb * KB - sim.heap().free_bytes
-        free_bytes |= _tour(sim)
+        probe_bytes = _load_probe(sim)
+        free_bytes |= _tour(sim, probe_bytes)
         sim.wear([50])
-        free_bytes["Alarm"] = sim.evaluate("probe.this_screen(shell)")
+        free_bytes["Alarm"] = sim.evaluate("probe.follow(shell, '')")[1] + probe_bytes
         _check_health(sim)
     used_bytes = {name: heap_kb * KB - free for name, free in free_bytes.items()}
     fullest = max(used_bytes, key=used_bytes.__getitem__)
@@ -52,7 +48,6 @@ def _wear_for_months(sim: Simulator) -> None:
     sim.power_off()
     sim.flash.write(history.data_files())
     sim.power_on()
-    _load_probe(sim)
     sim.set_clock(sim.now)
     sim.pair()
     sim.wear(range(120, 150, 3))
@@ -61,7 +56,9 @@ def _wear_for_months(sim: Simulator) -> None:
     sim.wear(range(150, 180, 5))
 
 
-def _load_probe(sim: Simulator) -> None:
+def _load_probe(sim: Simulator) -> int:
+    """Returns the heap it takes, which is not the firmware's."""
+    sim.press("back")
     before_bytes = sim.heap().free_bytes
     with tempfile.TemporaryDirectory(prefix="vigil-") as folder:
         for path in _PROBES:
@@ -70,17 +67,27 @@ def _load_probe(sim: Simulator) -> None:
             )
         sim.evaluate(_LOAD.format(folder))
         sim.evaluate("__import__('sys').path.pop()")
-    unused_bytes = _PROBE_KB * KB - (before_bytes - sim.heap().free_bytes)
-    sim.evaluate(f"globals().update(ballast=bytearray({max(unused_bytes, 0)}))")
+    return before_bytes - sim.heap().free_bytes
 
 
-def _tour(sim: Simulator) -> dict[str, int]:
+def _tour(sim: Simulator, probe_bytes: int) -> dict[str, int]:
+    """The least free heap on each screen that can be reached from the present one."""
     start = len(sim.device.printed())
-    sim.evaluate(_TOUR)
-    lines = (line.split(" ", 2) for line in sim.device.printed(start).decode().splitlines())
-    screens = {words[2]: int(words[1]) for words in lines if words[0] == "screen"}
+    sim.evaluate("probe.print_ways(shell)")
+    lines = [line.split(" ", 2) for line in sim.device.printed(start).decode().splitlines()]
+    free_bytes, pressed = {}, None
+    for way, name in (words[1:] for words in lines if words[0] == "way"):
+        if pressed is None or not way.startswith(pressed):
+            sim.evaluate("probe.go_home(shell)")
+            pressed = ""
+        kind, least_bytes = sim.evaluate(f"probe.follow(shell, '{way[len(pressed) :]}')")
+        free_bytes[name], pressed = least_bytes + probe_bytes, way
+        if not name.startswith(kind):
+            _check_health(sim)
+            raise VigilError(f"the presses that led to '{name}' now lead to {kind}")
+    sim.evaluate("probe.go_home(shell)")
     _check_health(sim)
-    return screens
+    return free_bytes
 
 
 def _check_health(sim: Simulator) -> None:

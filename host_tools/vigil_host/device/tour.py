@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from collections.abc import Callable, Iterator
     from typing import Any
 
+    from vigil.receiver import Receiver
     from vigil.ui.shell import Shell
 
 _WRITES = (
@@ -22,35 +23,53 @@ def settle(shell: "Shell") -> None:
         pass
 
 
-def tour(shell: "Shell", settle: "Callable[[Shell], None]" = settle) -> "Iterator[str]":
-    """Yields a name whenever a screen, or a further page of one, is in the frame buffer.
+class WithoutWrites:
+    """While it is entered, whatever the screens ask the receiver to change is ignored."""
 
-    It starts from the screen that is open. No alarm may be sounding, since that would hide the rest.
-    """
-    receiver = shell.receiver
-    owners = [receiver, receiver.link] + ([receiver.insights.reminders] if receiver.insights else [])
-    writes = [
-        (owner, name, getattr(owner, name))
-        for owner in owners
-        for name in _WRITES.split()
-        if hasattr(owner, name)
-    ]
-    for owner, name, _ in writes:
-        setattr(owner, name, lambda *_arguments: None)
-    try:
-        shell.press(UP, True)  # held: it keeps the display awake, and opens nothing
-        settle(shell)
-        yield from _Tour(shell, settle).visit()
-    finally:
-        for owner, name, write in writes:
+    def __init__(self, receiver: "Receiver") -> None:
+        self._owners = [receiver, receiver.link] + (
+            [receiver.insights.reminders] if receiver.insights else []
+        )
+
+    def __enter__(self) -> None:
+        self._writes = [
+            (owner, name, getattr(owner, name))
+            for owner in self._owners
+            for name in _WRITES.split()
+            if hasattr(owner, name)
+        ]
+        for owner, name, _ in self._writes:
+            setattr(owner, name, _ignore)
+
+    def __exit__(self, *_error: object) -> None:
+        for owner, name, write in self._writes:
             setattr(owner, name, write)
 
 
+def _ignore(*_arguments: object) -> None:
+    pass
+
+
+def tour(
+    shell: "Shell", settle: "Callable[[Shell], None]" = settle, way: "list[int] | None" = None
+) -> "Iterator[str]":
+    """Yields a name whenever a screen, or a further page of one, is in the frame buffer.
+
+    It starts from the screen that is open, and `way` always holds the buttons that lead from there to
+    the one just named. No alarm may be sounding, since that would hide the rest.
+    """
+    with WithoutWrites(shell.receiver):
+        shell.press(UP, True)  # held: it keeps the display awake, and opens nothing
+        settle(shell)
+        yield from _Tour(shell, settle, [] if way is None else way).visit()
+
+
 class _Tour:
-    def __init__(self, shell: "Shell", settle: "Callable[[Shell], None]") -> None:
+    def __init__(self, shell: "Shell", settle: "Callable[[Shell], None]", way: list[int]) -> None:
         self._shell = shell
         self._settle = settle
-        self._seen: list[int] = []  # checksums: the names would weigh on the heap being measured
+        self._way = way
+        self._seen: list[int] = []  # checksums: the names would not fit a small heap
 
     def visit(self) -> "Iterator[str]":
         shell = self._shell
@@ -102,6 +121,7 @@ class _Tour:
         shell = self._shell
         saved = [(screen, dict(screen.__dict__)) for screen in shell.stack]
         top: Any = shell.top()
+        steps = len(self._way)
         self._press(button)
         if isinstance(top, Fields) or type(top).__name__ == "Mark":
             for _ in range(6):
@@ -109,6 +129,7 @@ class _Tour:
                     self._press(OK)
         if shell.top() is not shell.stack[0]:
             yield from self.visit()
+        del self._way[steps:]
         shell.stack[:] = [screen for screen, _ in saved]
         shell.unlock_presses, shell.toast = 0, ""
         for screen, attributes in saved:
@@ -118,5 +139,6 @@ class _Tour:
                 setattr(screen, name, value)
 
     def _press(self, button: int) -> None:
+        self._way.append(button)
         self._shell.press(button, False)
         self._settle(self._shell)

@@ -32,12 +32,12 @@ def lines(trace: Trace, minutes: int = LONGEST_MIN) -> Iterator[Line]:
     first_s = trace.readings[0].time_s
     yield Line("demo")
     yield Line(f"clock {max(trace.local_s(first_s), 0)}")
-    last_min, last_s = -1, first_s - 2 * _STEP_S - _OLDEST_S
+    last_min, last_s = -1, first_s
     waiting: list[Event] = []
     for record in trace.records():
         if isinstance(record, Event):
             # The board's time stands at the last reading, and it takes no event from the future.
-            if record.time_s - last_s <= _STEP_S:
+            if last_min >= 0 and record.time_s - last_s <= _STEP_S:
                 yield from _logged(record, record.time_s)
             else:
                 waiting.append(record)

@@ -2,38 +2,40 @@
 
 import gc
 
-from tour import tour
+import tour
 
 from vigil.compat import TYPE_CHECKING
+from vigil.ui.home import Home
 
 if TYPE_CHECKING:
-    from collections.abc import Callable
-
     from vigil.ui.shell import Shell
 
-_least_bytes = 1 << 29
+
+def print_ways(shell: "Shell") -> None:
+    """The tour keeps what it must go back to, so it only finds the screens: `follow` then weighs each."""
+    way: list[int] = []
+    for name in tour.tour(shell, way=way):
+        print("way", "".join(map(str, way)), name)
 
 
-def settle(shell: "Shell") -> None:
-    global _least_bytes
-    for _ in shell.work():
-        gc.collect()
-        _least_bytes = min(_least_bytes, gc.mem_free())
+def go_home(shell: "Shell") -> None:
+    shell.stack[:] = [Home(shell)]
+    shell.unlock_presses = 0
+    tour.settle(shell)
 
 
-def _take_least() -> int:
-    global _least_bytes
-    least_bytes, _least_bytes = _least_bytes, 1 << 29
-    return least_bytes
-
-
-def every_screen(shell: "Shell", report: "Callable[[str, int], None]") -> None:
-    for name in tour(shell, settle):
-        settle(shell)
-        report(name, _take_least())
-
-
-def this_screen(shell: "Shell") -> int:
-    shell.redraw()
-    settle(shell)
-    return _take_least()
+def follow(shell: "Shell", way: str) -> tuple[str, int]:
+    """Press these buttons. Returns the kind of screen reached, and the least free heap at the last press."""
+    with tour.WithoutWrites(shell.receiver):
+        for button in way[:-1]:
+            shell.press(int(button), False)
+            tour.settle(shell)
+        if way:
+            shell.press(int(way[-1]), False)
+        else:
+            shell.redraw()
+        least_bytes = 1 << 29
+        for _ in shell.work():
+            gc.collect()
+            least_bytes = min(least_bytes, gc.mem_free())
+    return type(shell.top()).__name__, least_bytes
