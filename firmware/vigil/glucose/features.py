@@ -92,10 +92,18 @@ def _fade(amount: int, age_s: int, memory_min: int) -> int:
 
 
 @micropython.viper
-def _wave(minute: int) -> int:
-    """Nearly a sine, with a period of a day."""
-    minute = minute % 1440 - 720
-    return minute * (720 - minute if minute > 0 else 720 + minute) >> 8
+def _put_day(inputs: ptr32, at: int, minute_of_day: int, day_q8: ptr32, knows_day: int) -> object:
+    """Two waves of a day and two of half a day; then the usual day at 15 minutes ago and 15, 45, 75 on."""
+    pad = int(PAD)
+    for index in range(4):
+        minute = ((minute_of_day << (index >> 1)) + 360 * (index & 1)) % 1440 - 720
+        wave = minute * (720 - minute if minute > 0 else 720 + minute) >> 8  # nearly a sine
+        inputs[at + index] = wave if minute_of_day >= 0 else 0
+        place = (minute_of_day + 1410) // 30 + index
+        part = (minute_of_day + 1410) % 30
+        usual = day_q8[place % 48] * (30 - part) + day_q8[(place + 1) % 48] * part
+        inputs[at + 4 + index] = (usual << pad >> pad >> 8) * knows_day
+    return None
 
 
 class Features:
@@ -136,14 +144,12 @@ class Features:
         knows_day = learn and minute_of_day >= 0
         steps = history.add(time_s, value, bool(flags & STEP))
         if steps:
-            history.average(steps, resting, basal)
-            if knows_day:
-                history.learn_day(steps, resting, minute_of_day)
+            history.learn(steps, resting, basal, minute_of_day if knows_day else -1)
         at = self._put_wearer(resting, spacing_s)
         at = self._put_readings(at)
         at = self._put_logs(at, estimator, time_s, basal)
         at = self._put_filter(at, estimator, value)
-        self._put_day(at, minute_of_day, knows_day)
+        _put_day(self.inputs, at, minute_of_day, history.day_q8, knows_day)
         return steps
 
     def _put_wearer(self, resting: int, spacing_s: int) -> int:
@@ -228,7 +234,7 @@ class Features:
             estimator.rate_q16 >> 8,
             modes[0] >> 8,
             modes[2] >> 8,
-            estimator.suspect << 8,
+            estimator.rate_var_q16 >> 8,
             (path[2] * 10 >> 8) - value,
             (path[5] * 10 >> 8) - value,
             (path[11] * 10 >> 8) - value,
@@ -236,12 +242,3 @@ class Features:
             (path[23] * 10 >> 8) - value,
         )
         return _put(self.inputs, at, beliefs, 0)
-
-    def _put_day(self, at: int, minute: int, knows_day: bool) -> None:
-        waves = usual = (0, 0, 0, 0)
-        if minute >= 0:
-            waves = (_wave(minute), _wave(minute + 360), _wave(2 * minute), _wave(2 * minute + 360))
-        if knows_day:
-            around = self.history.usual_surprise
-            usual = (around(minute - 15), around(minute + 15), around(minute + 45), around(minute + 90))
-        _put(self.inputs, _put(self.inputs, at, waves, 0), usual, 0)

@@ -4,10 +4,10 @@ import struct
 from array import array
 from binascii import crc32
 
-from vigil.compat import TYPE_CHECKING, const
+from vigil.compat import TYPE_CHECKING, const, micropython, ptr32
 from vigil.glucose import network
 from vigil.glucose.features import MODEL, Features
-from vigil.glucose.fixed import clamp, decay, ratio
+from vigil.glucose.fixed import PAD, clamp, decay, ratio
 from vigil.glucose.personal import Personal
 from vigil.glucose.weights import WEIGHTS
 from vigil.records import ABOVE_RANGE, ABOVE_RANGE_X10, BELOW_RANGE, BELOW_RANGE_X10, NO_VALUE, STEP, Event
@@ -20,8 +20,11 @@ if TYPE_CHECKING:
 _VERSION = const(1)
 _ONE_Q16 = const(1 << 16)
 _MINUTES = (0,) + network.HORIZONS_MIN
+_HORIZONS = const(5)
 _LEARNED_HORIZONS = const(3)  # later ones borrow from the last of these
+_SHIPPED_BANDS_Q12 = array("i", (4096, 4096, 4096))
 _NARROWEST_X10 = const(15)
+_MAX_X10 = const(7000)
 _MAX_REASSURANCE_X10 = const(40)  # how much further off personal learning may make a low seem
 _NOTHING_TO_LEARN = BELOW_RANGE | ABOVE_RANGE | STEP
 
@@ -82,6 +85,32 @@ class LowWarning:
         return bool(words[_ON])
 
 
+@micropython.viper
+def _draw_path(
+    words: ptr32, model: ptr32, outputs: ptr32, draft: ptr32, bands_q12: ptr32, value: int, is_personal: int
+) -> object:
+    """The forecast and its band at each horizon. Completes the draft that `Personal` began."""
+    pad = int(PAD)
+    # A sensor that keeps to the usual range says LOW or HIGH beyond it.
+    floor = value if value < int(BELOW_RANGE_X10) else int(BELOW_RANGE_X10)
+    ceiling = _MAX_X10 if value > int(ABOVE_RANGE_X10) else int(ABOVE_RANGE_X10)
+    words[0] = words[_LOW_EDGE] = words[_HIGH_EDGE] = value
+    for horizon in range(_HORIZONS):
+        learned = horizon if horizon < _LEARNED_HORIZONS else _LEARNED_HORIZONS - 1
+        shipped = value + model[int(MODEL) + horizon] + outputs[horizon] << pad >> pad
+        middle = int(clamp(shipped + draft[4 * learned + 1] * is_personal << pad >> pad, floor, ceiling))
+        words[1 + horizon] = middle
+        for side in range(1, 3):
+            width = (outputs[side * _HORIZONS + horizon] << pad >> pad) * bands_q12[learned] >> 12
+            width = width if width > _NARROWEST_X10 else _NARROWEST_X10
+            edge = int(clamp(middle + width * (2 * side - 3), floor, ceiling))
+            words[side * _LOW_EDGE + 1 + horizon] = edge
+            if horizon == learned:
+                draft[4 * horizon] = shipped
+                draft[4 * horizon + 1 + side] = edge
+    return None
+
+
 def _between(places: "Sequence[int]", values: "Sequence[int]", first: int, place: int) -> int:
     """Straight lines through `values` from `first` on, which stand at `places`; level beyond the ends."""
     place = clamp(place, places[0], places[-1])
@@ -109,6 +138,8 @@ class Forecaster:
         self._personal = Personal()
         self._warning = LowWarning(self._network.threshold_q8)
         self._words = array("i", [0] * _WORDS)
+        self._draft = array("i", [0] * 4 * _LEARNED_HORIZONS)
+        self._weights_crc = struct.pack("<I", crc32(weights))
 
     def add_event(self, event: Event) -> None:
         self._features.add_event(event)
@@ -126,17 +157,13 @@ class Forecaster:
         words, learn = self._words, self.learn
         if flags & NO_VALUE or (self.ready and time_s <= words[_TIME_S]):
             return
-        value = clamp(mg_dl_x10, 100, 7000)
+        value = clamp(mg_dl_x10, 100, _MAX_X10)
         span_s = min(time_s - words[_TIME_S], 900) if self.ready else 300
         words[_TIME_S] = time_s
         steps = self._features.update(estimator, time_s, minute_of_day, value, flags, learn)
         self._network.run(self._features.inputs)
-        if learn:
-            is_lesson = steps > 0 and not (flags & _NOTHING_TO_LEARN or estimator.suspect)
-            if is_lesson:
-                self._personal.judge(time_s, value, steps)
-            self._personal.begin(time_s, self._network.scaled, is_lesson)
-        lift = self._draw_path(value)
+        is_lesson = learn and steps > 0 and not (flags & _NOTHING_TO_LEARN or estimator.suspect)
+        lift = self._forecast(time_s, value, steps if is_lesson else 0)
 
         outputs, is_low = self._network.outputs, value < low_mg_dl * 10
         room = value - low_mg_dl * 10 + min(lift * 2 // 3, _MAX_REASSURANCE_X10)
@@ -149,36 +176,18 @@ class Forecaster:
         words[_NIGHT_Q16] = _probability_q16(night_q8)
         self.ready = True
 
-    def _draw_path(self, value: int) -> int:
-        """Work out the forecast and its band. Returns what personal learning added at 15 minutes."""
-        words, personal, inputs, outputs = (
-            self._words,
-            self._personal,
-            self._features.inputs,
-            self._network.outputs,
-        )
-        # A sensor that has kept to the usual range says LOW or HIGH beyond it.
-        floor, ceiling = min(value, BELOW_RANGE_X10), ABOVE_RANGE_X10 if value <= ABOVE_RANGE_X10 else 7000
-        words[0] = words[_LOW_EDGE] = words[_HIGH_EDGE] = value
-        is_trusted = self.learn and personal.is_trusted()
-        lift = correction = 0
-        band_q12 = 4096
-        for horizon in range(5):
-            is_learned = self.learn and horizon < _LEARNED_HORIZONS
-            if is_learned:
-                correction, band_q12 = personal.correction(horizon), personal.band_q12(horizon)
-            shipped = value + inputs[MODEL + horizon] + outputs[network.CORRECTION + horizon]
-            middle = clamp(shipped + correction * is_trusted, floor, ceiling)
-            below = max(outputs[network.BELOW + horizon] * band_q12 >> 12, _NARROWEST_X10)
-            above = max(outputs[network.ABOVE + horizon] * band_q12 >> 12, _NARROWEST_X10)
-            words[1 + horizon] = middle
-            words[_LOW_EDGE + 1 + horizon] = low = max(middle - below, floor)
-            words[_HIGH_EDGE + 1 + horizon] = high = min(middle + above, ceiling)
-            if is_learned:
-                personal.issue(horizon, shipped, correction, low, high)
-            if not horizon:
-                lift = correction * is_trusted
-        return lift
+    def _forecast(self, time_s: int, value: int, lesson_steps: int) -> int:
+        """Returns what personal learning added at 15 minutes."""
+        personal, draft, net = self._personal, self._draft, self._network
+        if lesson_steps:
+            personal.judge(time_s, value, lesson_steps)
+        if self.learn:
+            personal.correct(net.scaled, draft, lesson_steps > 0)
+        is_personal, bands_q12 = self.is_personal(), personal.words if self.learn else _SHIPPED_BANDS_Q12
+        _draw_path(self._words, self._features.inputs, net.outputs, draft, bands_q12, value, is_personal)
+        if lesson_steps:
+            personal.keep(time_s, draft)
+        return draft[1] * is_personal
 
     def mg_dl_x10(self, minutes: int) -> int:
         return _between(_MINUTES, self._words, 0, minutes)
@@ -196,15 +205,22 @@ class Forecaster:
         """Whether the wearer's own correction is in use."""
         return self.learn and self._personal.is_trusted()
 
-    def _arrays(self) -> "tuple[array[int] | bytearray, ...]":
+    def _arrays(self) -> "tuple[array[int], ...]":
         """The last four are of use only with the weights that they were learned on."""
         features, history, personal = self._features, self._features.history, self._personal
-        return (self._words, self._warning.words, features.words, history.words, history.means_q14,
-                history.day_q8, personal.words, personal.weights_q16, personal.terms, personal.issued)  # fmt: skip
+        lasting = (
+            self._words,
+            self._warning.words,
+            features.words,
+            history.words,
+            history.means_q14,
+            history.day_q8,
+        )
+        return lasting + (personal.words, personal.weights_q16, personal.terms, personal.issued)
 
     def snapshot(self) -> bytes:
         """Everything but `learn`."""
-        data = bytearray(struct.pack("<BBI", _VERSION, self.ready, crc32(self._network.weights)))
+        data = bytearray(bytes((_VERSION, self.ready)) + self._weights_crc)
         for words in self._arrays():
             data.extend(bytes(words))
         data.extend(struct.pack("<I", crc32(data)))
@@ -220,15 +236,14 @@ class Forecaster:
         ):
             raise ValueError("not a saved forecast state")
         arrays = self._arrays()
-        if data[2:6] != struct.pack("<I", crc32(self._network.weights)):
+        if data[2:6] != self._weights_crc:
             arrays = arrays[:-4]
             self._personal = Personal()
         at = 6
         for words in arrays:
-            width = len(bytes(words)) // len(words)
-            for index, word in enumerate(struct.unpack_from(f"<{len(words)}{' Bh i'[width]}", data, at)):
-                words[index] = word
-            at += width * len(words)
+            end = at + len(bytes(words))
+            words[:] = array(" BH i"[(end - at) // len(words)], bytearray(data[at:end]))
+            at = end
         self.ready = bool(data[1])
         self.low_soon = bool(self._warning.words[_ON])
         self.low_probability_q16 = self._words[_LOW_Q16]

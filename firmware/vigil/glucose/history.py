@@ -2,11 +2,8 @@
 
 from array import array
 
-from vigil.compat import TYPE_CHECKING, const, micropython, ptr32
+from vigil.compat import const, micropython, ptr32
 from vigil.glucose.fixed import PAD, clamp
-
-if TYPE_CHECKING:
-    from typing import Any
 
 _POINTS = const(37)
 _STEP_S = const(300)
@@ -62,16 +59,42 @@ def _keep(words: ptr32, time_s: int, value: int) -> object:
 
 
 @micropython.viper
-def _average(means_q14: ptr32, numbers: object, count: int, steps: int) -> object:
-    sources: Any = numbers
+def _average(means_q14: ptr32, grid: ptr32, words: ptr32, steps: int, resting: int, basal: int) -> object:
     pad = int(PAD)
     spans = ptr32(_SPANS)
+    value = grid[0]
+    change = int(clamp(value - grid[1], -250, 250))
+    before = int(clamp(grid[1] - grid[2], -250, 250))
     for index in range(_MEANS):
+        if index < 7:
+            source = change - before if index < 3 else change if index < 5 else value - resting * (index - 5)
+            source = source if source > 0 else 0 - source
+        elif index < 9:
+            source = 4096 if value < 700 + 50 * (index - 7) else 0
+        elif index < 15:
+            source = change * before >> 3 if index < 12 else change * change + before * before >> 4
+        else:
+            source = basal
         span = spans[index]
-        if span > count + (span >> 4) + 4:  # what is typical of others soon gives way
-            span = count + (span >> 4) + 4
+        if span > words[_COUNT] + (span >> 4) + 4:  # what is typical of others soon gives way
+            span = words[_COUNT] + (span >> 4) + 4
         mean = means_q14[index] << pad >> pad
-        means_q14[index] = mean + ((int(sources[index]) << 14) - mean) // span * steps
+        means_q14[index] = mean + ((source << 14) - mean) // span * steps
+    if words[_COUNT] < 4000:
+        words[_COUNT] += steps
+    return None
+
+
+@micropython.viper
+def _learn_day(day_q8: ptr32, grid: ptr32, words: ptr32, steps: int, resting: int, place: int) -> object:
+    """Note the part of the change that neither momentum nor the pull to the resting level explains."""
+    pad = int(PAD)
+    surprise = grid[0] - grid[1] - (grid[1] - grid[2]) * 2 // 3 + (grid[0] - resting) // 80
+    usual_q8 = day_q8[place] << pad >> pad
+    gap_q8 = (int(clamp(surprise, -300, 300)) << 8) - usual_q8
+    day_q8[place] = usual_q8 + gap_q8 * steps // (30 + words[_DAY_COUNT] // _BINS)
+    if words[_DAY_COUNT] < 25 * 288:
+        words[_DAY_COUNT] += steps
     return None
 
 
@@ -81,6 +104,7 @@ class History:
     `means_q14` holds: the size of the second difference over 20 minutes, 2 hours and a day; of the first
     over 2 hours and 3 days; the level over 6 hours; its spread; the time under 70, and lately under 75;
     the covariance of successive changes over 1, 6 and 80 hours, then their variance; and the basal rate.
+    `day_q8` is the wearer's usual day: the mean unexplained change in each half hour.
     """
 
     def __init__(self) -> None:
@@ -104,25 +128,13 @@ class History:
         _keep(words, time_s, value)
         return steps
 
-    def average(self, steps: int, resting: int, basal: int) -> None:
+    def learn(self, steps: int, resting: int, basal: int, minute_of_day: int) -> None:
+        """After a reading that was kept. With a minute of -1, the usual day stays as it is."""
         grid, words = self.grid, self.words
-        value = grid[0]
-        change, before = clamp(value - grid[1], -250, 250), clamp(grid[1] - grid[2], -250, 250)
-        jitter, speed = abs(change - before), abs(change)
-        both, power = change * before >> 3, change * change + before * before >> 4
-        sources = (jitter, jitter, jitter, speed, speed, value, abs(value - resting), (value < 700) << 12,
-                   (value < 750) << 12, both, both, both, power, power, power, basal)  # fmt: skip
-        _average(self.means_q14, sources, words[_COUNT], steps)
-        words[_COUNT] = min(words[_COUNT] + steps, 4000)
-
-    def learn_day(self, steps: int, resting: int, minute_of_day: int) -> None:
-        """Note the part of the change that neither momentum nor the pull to the resting level explains."""
-        grid, words = self.grid, self.words
-        surprise = grid[0] - grid[1] - (grid[1] - grid[2]) * 2 // 3 + (grid[0] - resting) // 80
-        place = minute_of_day // _BIN_MIN
-        gap_q8 = (clamp(surprise, -300, 300) << 8) - self.day_q8[place]
-        self.day_q8[place] += gap_q8 * steps // (30 + words[_DAY_COUNT] // _BINS)
-        words[_DAY_COUNT] = min(words[_DAY_COUNT] + steps, 25 * 288)
+        _average(self.means_q14, grid, words, steps, resting, basal)
+        if minute_of_day < 0:
+            return
+        _learn_day(self.day_q8, grid, words, steps, resting, minute_of_day // _BIN_MIN)
         if not _NIGHT_END_MIN <= minute_of_day < _NIGHT_START_MIN:
             lowest = words[_NIGHT_LOWEST] if words[_NIGHT_STEPS] else 1300
             words[_NIGHT_LOWEST] = min(lowest, max(grid[0], grid[1], grid[2]))
@@ -135,11 +147,6 @@ class History:
                 words[_MEAN_NADIR] += (nadir - words[_MEAN_NADIR] + span // 2) // span
                 words[_LOW_NIGHTS] += (((nadir < 700) << 12) - words[_LOW_NIGHTS] + span // 2) // span
             words[_NIGHT_STEPS] = 0
-
-    def usual_surprise(self, minute_of_day: int) -> int:
-        minute = (minute_of_day - _BIN_MIN // 2) % 1440
-        place, part = minute // _BIN_MIN, minute % _BIN_MIN
-        return self.day_q8[place] * (_BIN_MIN - part) + self.day_q8[(place + 1) % _BINS] * part >> 8
 
     def nights(self) -> "tuple[int, int, int]":
         """The last night's lowest quarter hour, its mean, and the share of nights it was under 70, in Q12."""

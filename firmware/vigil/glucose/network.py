@@ -5,7 +5,8 @@ Numbers of two bytes are little-endian; signed numbers are stored with half thei
 
     warning threshold (2)
     for each input: centre (2), gain (2, unsigned)
-    for each unit of each layer: shift (1, unsigned), bias (2), a weight for each input (1)
+    for each layer, four units at a time: for each input, four weights (1 each)
+                    then, for each unit: shift (1, unsigned), bias (2)
 """
 
 from array import array
@@ -15,7 +16,7 @@ from vigil.glucose.features import INPUTS
 from vigil.glucose.fixed import PAD
 
 HORIZONS_MIN = (15, 30, 60, 90, 120)
-DROPS_X10 = (-100, 0, 40, 90, 160, 260, 420, 700, 1200)
+DROPS_X10 = (-100, 0, 30, 60, 100, 150, 220, 320, 480, 750, 1200)
 NIGHT_LIMITS_MG_DL = (70, 100)
 # Outputs. For each horizon, in tenths of a mg/dL: what to add to the model, and the band's two sides.
 CORRECTION = const(0)
@@ -23,8 +24,8 @@ BELOW = const(5)
 ABOVE = const(10)
 # Log odds in Q8: of falling by more than each drop within 30 minutes; of a night under each limit.
 DROP = const(15)
-NIGHT = const(24)
-OUTPUTS = const(26)
+NIGHT = const(26)
+OUTPUTS = const(28)
 WIDTHS = (INPUTS, 40, 24, OUTPUTS)
 MAX_INPUT = const(511)  # a standard deviation is 64
 MAX_UNIT = const(8191)
@@ -46,28 +47,38 @@ def _standardise(inputs: ptr32, weights: ptr8, scaled: ptr32, count: int) -> obj
 
 
 @micropython.viper
-def _layer(inputs: ptr32, weights: ptr8, at: int, count: int, outputs: ptr32, units: int, floor: int) -> int:
-    """`count` is even. Returns where the next layer starts."""
+def _layer(weights: ptr8, at: int, value: int, inputs: ptr32, count: int, outputs: ptr32, units: int) -> int:
+    """Returns where the next layer starts. `value` is the least output.
+
+    Viper keeps only the first three names in registers, so `value` is put to other use as well.
+    """
     pad = int(PAD)
+    floor = value
     offset = 0
     for index in range(count):
         offset += inputs[index] << 7
+    for unit in range(0, units, 4):
+        first = second = third = fourth = 0
+        for index in range(count):
+            value = inputs[index]
+            first = weights[at] * value + first
+            at += 1
+            second = weights[at] * value + second
+            at += 1
+            third = weights[at] * value + third
+            at += 1
+            fourth = weights[at] * value + fourth
+            at += 1
+        outputs[unit] = first
+        outputs[unit + 1] = second
+        outputs[unit + 2] = third
+        outputs[unit + 3] = fourth
     for unit in range(units):
         shift = weights[at] & 15
-        bias = (weights[at + 1] | weights[at + 2] << 8) - 0x8000
+        value = outputs[unit] - offset + (1 << shift >> 1) << pad >> pad >> shift
+        value += (weights[at + 1] | weights[at + 2] << 8) - 0x8000
+        outputs[unit] = floor if value < floor else MAX_UNIT if value > MAX_UNIT else value
         at += 3
-        total = (1 << shift >> 1) - offset
-        index = 0
-        while index < count:
-            total += inputs[index] * weights[at] + inputs[index + 1] * weights[at + 1]
-            index += 2
-            at += 2
-        total = (total << pad >> pad >> shift) + bias
-        if total < floor:
-            total = floor
-        elif total > MAX_UNIT:
-            total = MAX_UNIT
-        outputs[unit] = total
     return at
 
 
@@ -86,6 +97,6 @@ class Network:
     def run(self, inputs: "array[int]") -> None:
         weights, first, second = self.weights, self._first, self._second
         _standardise(inputs, weights, self.scaled, INPUTS)
-        at = _layer(self.scaled, weights, 2 + 4 * INPUTS, INPUTS, first, len(first), 0)
-        at = _layer(first, weights, at, len(first), second, len(second), 0)
-        _layer(second, weights, at, len(second), self.outputs, OUTPUTS, -MAX_UNIT)
+        at = _layer(weights, 2 + 4 * INPUTS, 0, self.scaled, INPUTS, first, len(first))
+        at = _layer(weights, at, 0, first, len(first), second, len(second))
+        _layer(weights, at, -MAX_UNIT, second, len(second), self.outputs, OUTPUTS)

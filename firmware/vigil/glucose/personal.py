@@ -6,7 +6,7 @@ Glucose is in tenths of a mg/dL.
 
 from array import array
 
-from vigil.compat import const, micropython, ptr8, ptr32
+from vigil.compat import const, micropython, ptr8, ptr16, ptr32
 from vigil.glucose.features import INPUTS, PRESENT
 from vigil.glucose.fixed import PAD, clamp
 
@@ -15,118 +15,142 @@ _SLOTS = const(12)
 _TERMS = INPUTS - PRESENT + 1  # the inputs that change from hour to hour, and a constant
 _SLACK_S = const(150)
 _MAX_WEIGHT_Q16 = const(160_000)  # 8 mg/dL for a standard deviation; the sum of all stays within 31 bits
-_MAX_CORRECTION = (150, 250, 400)
-_MAX_ERROR = (300, 500, 800)  # an unlogged meal should teach no more than this
+# For each horizon. An unlogged meal should teach no more than an error of twice this.
+_MAX_CORRECTION = array("i", (150, 250, 400))
 _ONE_Q12 = const(4096)
 _NARROWEST_Q12 = const(2800)
 _WIDEST_Q12 = const(6600)
+_UNSIGNED = const(0x8000)
 
-# Places in `words`, after the time of each slot.
-_NEXT = const(12)
-_LESSONS = const(13)
-_ADVANTAGE = const(14)  # the squared error that the correction has saved over the last few days
-_BAND_Q12 = const(15)
+# Places in `words`, after the band's scale for each horizon.
+_ADVANTAGE = const(3)  # the squared error that the correction has saved over the last two weeks or so
+_LESSONS = const(4)
+_NEXT = const(5)
+_TIMES_S = const(6)
+# Places in a draft, for each horizon.
+_SHIPPED = const(0)
+_CORRECTION = const(1)
+_LOW_EDGE = const(2)
+_HIGH_EDGE = const(3)
+_DRAFT = const(12)
 
 
 @micropython.viper
-def _remember(terms: ptr8, at: int, scaled: ptr32, count: int) -> object:
+def _remember(at: int, terms: ptr8, scaled: ptr32) -> object:
     """A term is a byte: 128, and 32 for each standard deviation."""
     pad = int(PAD)
-    first = int(PRESENT)
-    for index in range(count - 1):
-        value = ((scaled[first + index] << pad >> pad) + 1 >> 1) + 128
-        terms[at + index] = 1 if value < 1 else 255 if value > 255 else value
-    terms[at + count - 1] = 160
+    for index in range(int(PRESENT), int(INPUTS)):
+        value = (scaled[index] << pad >> pad) + 257 >> 1
+        terms[at] = 1 if value < 1 else 255 if value > 255 else value
+        at += 1
+    terms[at] = 160
     return None
 
 
 @micropython.viper
-def _predict(weights: ptr32, terms: ptr8, start: int, at: int, count: int) -> int:
+def _predict(at: int, weights: ptr32, terms: ptr8, draft: ptr32) -> object:
     pad = int(PAD)
-    total = 0x8000
-    for index in range(count):
-        total += weights[start + index] * (terms[at + index] - 128)
-    return total << pad >> pad >> 16
+    count = int(_TERMS)
+    for horizon in range(_HORIZONS):
+        start = horizon * count
+        total = 0x8000
+        for index in range(count):
+            total = weights[start + index] * (terms[at + index] - 128) + total
+        limit = ptr32(_MAX_CORRECTION)[horizon]
+        draft[4 * horizon + _CORRECTION] = int(clamp(total << pad >> pad >> 16, 0 - limit, limit))
+    return None
 
 
 @micropython.viper
-def _adjust(weights: ptr32, terms: ptr8, start: int, at: int, count: int, step_q12: int) -> object:
+def _adjust(at: int, start: int, step_q12: int, weights: ptr32, terms: ptr8) -> object:
     """A step of normalised least mean squares: an unusual moment moves the weights less."""
     pad = int(PAD)
+    count = int(_TERMS)
     power = count << 10
-    for index in range(count):
-        term = terms[at + index] - 128
-        power += term * term
+    for index in range(at, at + count):
+        term = terms[index] - 128
+        power = term * term + power
     step_q12 = step_q12 * count // (power >> 10)
-    for index in range(count):
-        weight = (weights[start + index] << pad >> pad) + (step_q12 * (terms[at + index] - 128) + 2048 >> 12)
+    for index in range(start, start + count):
+        weight = ((terms[at] - 128) * step_q12 + 2048 >> 12) + (weights[index] << pad >> pad)
         if weight > _MAX_WEIGHT_Q16:
             weight = _MAX_WEIGHT_Q16
-        elif weight < 0 - _MAX_WEIGHT_Q16:
-            weight = 0 - _MAX_WEIGHT_Q16
-        weights[start + index] = weight
+        elif weight < -_MAX_WEIGHT_Q16:
+            weight = -_MAX_WEIGHT_Q16
+        weights[index] = weight
+        at += 1
+    return None
+
+
+@micropython.viper
+def _judge(
+    words: ptr32, issued: ptr16, weights: object, terms: object, time_s: int, value: int, steps: int
+) -> object:
+    pad = int(PAD)
+    count = int(_TERMS)
+    rate_q4 = 210 + 5_000_000 // (3000 + words[_LESSONS])  # bold at first, then steady
+    for horizon in range(_HORIZONS):
+        made_s = time_s - (900 << horizon)
+        for slot in range(_SLOTS):
+            kept_s = words[_TIMES_S + slot]
+            if kept_s and made_s - _SLACK_S <= kept_s and kept_s < made_s + _SLACK_S:
+                at = slot * _DRAFT + 4 * horizon
+                limit = 2 * ptr32(_MAX_CORRECTION)[horizon]
+                without = value + _UNSIGNED - issued[at + _SHIPPED]
+                error = int(clamp(without + _UNSIGNED - issued[at + _CORRECTION], 0 - limit, limit))
+                without = int(clamp(without, 0 - limit, limit))
+                saved = words[_ADVANTAGE] << pad >> pad
+                words[_ADVANTAGE] = saved - (saved >> 12) * steps + (without * without - error * error >> 4)
+                _adjust(slot * count, horizon * count, error * rate_q4 * (steps + 1) >> 5, weights, terms)
+                # Four steps out for a miss and one in for a hit balance where the band holds 80%.
+                change = 8 * steps
+                if (
+                    issued[at + _LOW_EDGE] <= value + _UNSIGNED
+                    and value + _UNSIGNED <= issued[at + _HIGH_EDGE]
+                ):
+                    change = -2 * steps
+                words[horizon] = int(clamp(words[horizon] + change, _NARROWEST_Q12, _WIDEST_Q12))
+                break
+    if words[_LESSONS] < 100_000:
+        words[_LESSONS] += steps
+    return None
+
+
+@micropython.viper
+def _keep(words: ptr32, issued: ptr16, draft: ptr32, time_s: int) -> object:
+    slot = words[_NEXT]
+    for index in range(_DRAFT):
+        issued[slot * _DRAFT + index] = draft[index] + _UNSIGNED & 0xFFFF
+    words[_TIMES_S + slot] = time_s
+    words[_NEXT] = (slot + 1) % _SLOTS
     return None
 
 
 class Personal:
+    """`words` begins with the band's scale in Q12 for each horizon.
+
+    A draft has four words for each: the shipped forecast, the correction, and the band's two edges.
+    """
+
     def __init__(self) -> None:
-        self.words = array("i", [0] * _BAND_Q12 + [_ONE_Q12] * _HORIZONS)
+        self.words = array("i", [_ONE_Q12] * _HORIZONS + [0] * (_TIMES_S + _SLOTS - _HORIZONS))
         self.weights_q16 = array("i", bytearray(4 * _HORIZONS * _TERMS))
-        self.terms = bytearray((_SLOTS + 1) * _TERMS)  # the last slot is for a forecast that is not kept
-        # For each slot and horizon: the shipped forecast, the correction, and the band's two edges.
-        self.issued = array("h", bytearray(2 * _SLOTS * _HORIZONS * 4))
-        self._slot = _SLOTS
+        self.terms = array("B", bytearray((_SLOTS + 1) * _TERMS))  # the last are of a forecast not kept
+        self.issued = array("H", bytearray(2 * _SLOTS * _DRAFT))
 
     def is_trusted(self) -> bool:
         """False while the correction does worse than none. It goes on learning, unused."""
         return self.words[_ADVANTAGE] >= 0
 
-    def band_q12(self, horizon: int) -> int:
-        return self.words[_BAND_Q12 + horizon]
-
     def judge(self, time_s: int, value: int, steps: int) -> None:
         """Learn from the forecasts that were made for this moment."""
-        words = self.words
-        judged = 0
-        for slot in range(_SLOTS):
-            age_s = time_s - words[slot] + _SLACK_S
-            if age_s % 900 < 2 * _SLACK_S and words[slot]:
-                quarters = age_s // 900
-                if quarters in (1, 2, 4) and not judged & quarters:
-                    judged |= quarters
-                    self._learn(slot, quarters >> 1, value, steps)
-        words[_LESSONS] = min(words[_LESSONS] + steps, 100_000)
+        _judge(self.words, self.issued, self.weights_q16, self.terms, time_s, value, steps)
 
-    def _learn(self, slot: int, horizon: int, value: int, steps: int) -> None:
-        words, issued, at = self.words, self.issued, 4 * (slot * _HORIZONS + horizon)
-        limit = _MAX_ERROR[horizon]
-        without = value - issued[at]
-        error = clamp(without - issued[at + 1], -limit, limit)
-        without = clamp(without, -limit, limit)
-        words[_ADVANTAGE] += without * without - error * error - (words[_ADVANTAGE] * steps >> 12)
-        rate_q4 = 210 + 5_000_000 // (3000 + words[_LESSONS])  # bold at first, then steady
-        step_q12 = error * rate_q4 * (steps + 1) >> 5
-        _adjust(self.weights_q16, self.terms, horizon * _TERMS, slot * _TERMS, _TERMS, step_q12)
-        # Four steps out for a miss and one in for a hit balance where the band holds 80%.
-        change = -2 if issued[at + 2] <= value <= issued[at + 3] else 8
-        place = _BAND_Q12 + horizon
-        words[place] = clamp(words[place] + change * steps, _NARROWEST_Q12, _WIDEST_Q12)
+    def correct(self, scaled: "array[int]", draft: "array[int]", to_keep: bool) -> None:
+        """Write the corrections into the draft."""
+        at = (self.words[_NEXT] if to_keep else _SLOTS) * _TERMS
+        _remember(at, self.terms, scaled)
+        _predict(at, self.weights_q16, self.terms, draft)
 
-    def begin(self, time_s: int, scaled: "array[int]", keep: bool) -> None:
-        """Start on the forecast for a reading. If it is to be kept, `issue` each of its horizons."""
-        words = self.words
-        self._slot = words[_NEXT] if keep else _SLOTS
-        if keep:
-            words[self._slot] = time_s
-            words[_NEXT] = (self._slot + 1) % _SLOTS
-        _remember(self.terms, self._slot * _TERMS, scaled, _TERMS)
-
-    def correction(self, horizon: int) -> int:
-        limit = _MAX_CORRECTION[horizon]
-        total = _predict(self.weights_q16, self.terms, horizon * _TERMS, self._slot * _TERMS, _TERMS)
-        return clamp(total, -limit, limit)
-
-    def issue(self, horizon: int, shipped: int, correction: int, low: int, high: int) -> None:
-        if self._slot < _SLOTS:
-            issued, at = self.issued, 4 * (self._slot * _HORIZONS + horizon)
-            issued[at], issued[at + 1], issued[at + 2], issued[at + 3] = shipped, correction, low, high
+    def keep(self, time_s: int, draft: "array[int]") -> None:
+        _keep(self.words, self.issued, draft, time_s)

@@ -64,7 +64,7 @@ def forward(layers: Sequence[Layer], inputs: Floats) -> list[Floats]:
 
 
 def _pull(outputs: Floats, targets: Floats) -> Floats:
-    """The slope of the loss at each output: Huber for the forecast, pinball for its band, log loss for odds."""
+    """The slope of the loss at each output: Huber for the forecast, pinball for the band, log for odds."""
     below, above, drop = network.BELOW, network.ABOVE, network.DROP
     pull = np.empty_like(outputs)
     miss = outputs[:, :below] - targets[:, :below] / OUTPUT_SCALES[:below]

@@ -54,7 +54,7 @@ def collect(trace: Trace) -> Examples:
     misses = np.column_stack([outcomes.value(times_s, ahead) for ahead in network.HORIZONS_MIN]) - model
     # Every drop teaches something, but those that end near a low limit matter.
     limits = values[:, None] - np.array(network.DROPS_X10)
-    nearness = (limits > 420) * (0.2 + 2 / np.square(1 + np.square((limits - 720) / 330)))
+    nearness = (limits > 420) * (0.16 + 1.6 / np.square(1 + np.square((limits - 720) / 330)))
     from_bedtime = abs((minutes - _BEDTIME_MIN + 720) % 1440 - 720)
     night_limits = 10 * np.array(network.NIGHT_LIMITS_MG_DL)
     targets = np.column_stack(
