@@ -236,3 +236,10 @@ def test_advice_asks_for_the_therapy_settings_first():
     bench.choose("Bolus advice")
     bench.press("o")
     equal(bench.shell.top().title, "Therapy")
+
+
+def test_settings_that_contradict_are_refused_in_the_screens_own_words():
+    bench = worn(new_folder(), max_bolus_mu=500)
+    open_setting(bench, "Therapy", "Pen step")
+    bench.press("uo")
+    assert "Largest bolus must be at least pen step." in bench.read(), bench.read()

@@ -43,6 +43,7 @@ def main(folder, tables, seed, presses):
     receiver, shell = bench.receiver, bench.shell
     receiver.set_clock(calendar.from_fields(2026, 9, 30, 12))
     receiver.settings.update({"carb_ratio_g_x10": 100, "sensitivity_mg_dl": 50, "max_bolus_mu": 10000})
+    receiver.settings.set("advice_accepted", True)
     level_x10, reached, problems = 1200, set(), []
     for _ in range(150):
         level_x10 = _pass_time(bench, dice, level_x10)

@@ -4,7 +4,7 @@ from vigil import records
 from vigil.compat import TYPE_CHECKING
 from vigil.dosing import advice as adviser
 from vigil.dosing import bolus
-from vigil.ui import widgets, words
+from vigil.ui import screens, widgets, words
 from vigil.ui.canvas import AMBER, BLUE, CENTRE, GREY, RED, WHITE
 from vigil.ui.controls import Dial, Menu, Message, centred, confirm
 from vigil.ui.fonts import BODY, SMALL
@@ -48,7 +48,7 @@ def start(shell: "Shell") -> Screen:
 
 def notice(shell: "Shell", then: "Callable[[], Any] | None" = None) -> Message:
     def accept() -> None:
-        if shell.attempt(shell.receiver.change_setting, "advice_accepted", True) and then:
+        if shell.attempt(screens.load("settings.change"), shell.receiver, "advice_accepted", True) and then:
             then()
 
     def ask() -> None:

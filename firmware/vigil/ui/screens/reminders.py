@@ -117,7 +117,7 @@ class Reminders(Menu):
 
 
 class Ringing(Screen):
-    title = "Reminder"
+    title = "Due now"
     hints = ("", "", "OK Done")
 
     def __init__(self, shell: "Shell", reminder: "Reminder") -> None:

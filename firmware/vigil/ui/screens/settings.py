@@ -160,6 +160,15 @@ class Group(Menu):
             switch()
 
 
+def change(receiver: "Receiver", name: str, value: object) -> None:
+    """Like `change_setting`, but a refusal calls the settings what the screens call them."""
+    try:
+        receiver.change_setting(name, value)
+    except ValueError as error:
+        labels = {item[0]: item[1].lower() for item in GROUPS["Therapy"]}
+        raise ValueError(" ".join(labels.get(word, word) for word in str(error).split()))
+
+
 def _may_be_unset(item: "Row") -> bool:
     return bool(item[5])
 
@@ -187,7 +196,7 @@ def editor(shell: "Shell", name: str, prompt: str = "", then: "Callable[[], Any]
     current = getattr(receiver.settings, name)
 
     def save(value: object) -> None:
-        if shell.attempt(receiver.change_setting, name, value) and then:
+        if shell.attempt(change, receiver, name, value) and then:
             then()
 
     if len(item) == 3:
