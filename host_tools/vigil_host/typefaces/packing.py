@@ -9,6 +9,7 @@ Pixels have four levels and run on from row to row. A run is one byte: bit 7 say
 bits 2-6 how many such pixels, and bits 0-1 give the level of one more pixel, usually an edge.
 """
 
+# mypy: disable-error-code="import-untyped"
 import io
 import struct
 from dataclasses import dataclass
