@@ -2,7 +2,7 @@
 
 from bisect import bisect_right
 from dataclasses import dataclass, field
-from datetime import datetime, timedelta
+from datetime import datetime, timedelta, timezone
 
 from vigil.records import Event, Reading
 
@@ -23,6 +23,10 @@ class Trace:
     given_times: dict[int, str] = field(default_factory=dict)
     # What was left out of the file: how many rows, by reason.
     skipped: dict[str, int] = field(default_factory=dict)
+    # What had to be assumed in reading it.
+    remarks: list[str] = field(default_factory=list)
+    # UTC seconds since EPOCH minus time_s, if the file tied its times to UTC.
+    utc_offset_s: int | None = None
 
     def local_s(self, time_s: int) -> int:
         index = bisect_right(self.local_offsets, time_s, key=lambda change: change[0])
@@ -31,8 +35,16 @@ class Trace:
     def local_time(self, time_s: int) -> datetime:
         return EPOCH + timedelta(seconds=self.local_s(time_s))
 
+    def moment(self, time_s: int) -> datetime:
+        """The local time, with its offset from UTC if that is known."""
+        local = self.local_time(time_s)
+        if self.utc_offset_s is None:
+            return local
+        ahead_s = self.local_s(time_s) - time_s - self.utc_offset_s
+        return local.replace(tzinfo=timezone(timedelta(seconds=ahead_s)))
+
     def time_text(self, time_s: int) -> str:
-        return self.given_times.get(time_s) or self.local_time(time_s).isoformat()
+        return self.given_times.get(time_s) or self.moment(time_s).isoformat()
 
     def records(self) -> list[Reading | Event]:
         """Everything in order. An event comes before a reading of the same moment."""
