@@ -6,7 +6,7 @@ from vigil.compat import TYPE_CHECKING, const
 from vigil.records import Event, Reading
 from vigil.store import files, pages
 from vigil.store.kept import Kept
-from vigil.store.pages import EARLIEST_S, LATEST_S
+from vigil.store.pages import EARLIEST_S, LATEST_S, WIDTH
 from vigil.store.stream import Stream, ident_of
 
 if TYPE_CHECKING:
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 RESERVE_BYTES = const(32768)  # left free, so that settings and state can always be saved
 _ENOSPC = const(28)
 _ANY_TAG = const(0xFFFF)
+_NAMED_AHEAD_S = const(15 * 86400)
 
 
 class Journal:
@@ -214,27 +215,47 @@ def _in_order(stream: Stream, start_s: int, end_s: int, tags: int) -> "Iterator[
     queue: list[Any] = []
     for number, first_s, last_s, held, name in stream.segments(start_s):
         if first_s < end_s and last_s >= start_s and held & tags:
-            heappush(queue, (first_s, 0, number, name, -1, 0))
+            # Months of names would take kilobytes: those of later segments are looked up when due.
+            is_soon = first_s - max(start_s, stream.first_s) < _NAMED_AHEAD_S
+            heappush(queue, (first_s, 0, number, name if is_soon else "", -1, 0))
     done_s, done_ident = start_s, 0
     while queue:
         _, _, number, name, page, queued = heappop(queue)
         if page < 0:
-            _queue_pages(queue, stream.spans(number, name), number, name, queued, (done_s, end_s, tags))
+            if name := name or stream.name_of(number) or "":  # unless it was pruned meanwhile
+                _queue_pages(queue, stream.spans(number, name), number, name, queued, (done_s, end_s, tags))
             continue
-        ident = ident_of(number, page, 0)
-        rows = []
-        for record in stream.read(number, name, page) or ():
-            if record and done_s <= record.time_s < end_s and (record.time_s > done_s or ident > done_ident):
-                rows.append((record.time_s, ident, record))
-            ident += 1
-        _sort(rows)
+        first_ident = ident_of(number, page, 0)
+        values = stream.unpack(number, name, page) or []
         next_s, next_ident = queue[0][:2] if queue else (end_s, 0)
-        for time_s, ident, record in rows:
+        for slot in _slots_by_time(values, done_s, end_s):
+            time_s, ident = values[slot * WIDTH], first_ident + slot
+            if time_s == done_s and ident <= done_ident:
+                continue
             if time_s >= next_s and (time_s > next_s or ident > next_ident):
                 heappush(queue, (time_s, ident, number, name, page, 0))
                 break
             done_s, done_ident = time_s, ident
+            record = pages.record_at(values, slot * WIDTH, stream.readings)
+            if not stream.readings:
+                record.ident = ident
             yield record
+        values.clear()  # a suspended generator would keep it alive beside the next page
+
+
+def _slots_by_time(values: "list[Any]", start_s: int, end_s: int) -> bytearray:
+    """Those within the span. An insertion sort, as they are nearly always in order."""
+    slots = bytearray()
+    for slot in range(len(values) // WIDTH):
+        time_s = values[slot * WIDTH]
+        if time_s is not None and start_s <= time_s < end_s:
+            at = len(slots)
+            slots.append(slot)
+            while at and values[slots[at - 1] * WIDTH] > time_s:
+                slots[at] = slots[at - 1]
+                at -= 1
+            slots[at] = slot
+    return slots
 
 
 def _sort(rows: "list[Any]") -> None:

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 SIZE = const(128)
 SLOTS = const(48)  # records to a page at most, which bounds the memory that one decodes to
+WIDTH = const(6)  # values to an unpacked record
 MAX_TEXT_BYTES = const(40)
 EARLIEST_S = const(-0x3FFFFFFF)
 LATEST_S = const(0x3FFFFFFF)
@@ -140,19 +141,47 @@ def decode(data: bytes, seed: int, readings: bool, strict: bool = False) -> "lis
 
     `strict` also checks every field, for a page that is to be written again.
     """
+    return records_of(unpack(data, seed, readings), readings, strict)
+
+
+def unpack(data: bytes, seed: int, readings: bool) -> "list[Any] | None":
+    """`WIDTH` values for each record, the first its time or None; None if the page is damaged.
+
+    They take a fifth of the heap that the records would.
+    """
     found = header(data, seed)
     try:
-        records = _records(data, found[0], found[1], found[3], readings) if found else None
-        for record in records if strict and records else ():
-            if record:
-                check(record)
-        return records
+        return _values(data, found[0], found[1], found[3], readings) if found else None
     except (IndexError, ValueError):
         return None
 
 
-def _records(data: bytes, first_s: int, last_s: int, end: int, readings: bool) -> "list[Any] | None":
-    records: list[Any] = []
+def record_at(values: "list[Any]", at: int, readings: bool) -> "Any":
+    """The record whose values begin at `at`."""
+    if readings:
+        return Reading(
+            values[at], values[at + 1], values[at + 2], values[at + 3], values[at + 4], values[at + 5]
+        )
+    if values[at] is None:
+        return None
+    return Event(values[at], values[at + 1], values[at + 2], values[at + 3], values[at + 4])
+
+
+def records_of(values: "list[Any] | None", readings: bool, strict: bool) -> "list[Any] | None":
+    if values is None:
+        return None
+    records = [record_at(values, at, readings) for at in range(0, len(values), WIDTH)]
+    try:
+        for record in records if strict else ():
+            if record:
+                check(record)
+    except ValueError:
+        return None
+    return records
+
+
+def _values(data: bytes, first_s: int, last_s: int, end: int, readings: bool) -> "list[Any] | None":
+    values: list[Any] = []
     fields = [0, 0, 0, 0, 0, 0]
     time_s = offset_min = 0
     at = _RECORDS_AT
@@ -160,7 +189,7 @@ def _records(data: bytes, first_s: int, last_s: int, end: int, readings: bool) -
         mask = data[at]
         at += 1
         if mask == _REMOVED and not readings:
-            records.append(None)
+            values.extend((None, 0, 0, 0, 0, 0))
             continue
         changed = mask & 0x3F
         index = 0
@@ -180,9 +209,9 @@ def _records(data: bytes, first_s: int, last_s: int, end: int, readings: bool) -
         if readings:
             time_s += fields[2]
             offset_min += fields[3]
-            if not records:
+            if not values:
                 fields[2], fields[3] = _USUAL_STEP_S, _USUAL_STEP_MIN
-            records.append(Reading(time_s, fields[0], fields[4], fields[1], fields[5], offset_min))
+            values.extend((time_s, fields[0], fields[4], fields[1], fields[5], offset_min))
         else:
             time_s = fields[0]
             text = ""
@@ -190,7 +219,7 @@ def _records(data: bytes, first_s: int, last_s: int, end: int, readings: bool) -
                 start = at + 1
                 at = start + data[at]
                 text = data[start:at].decode()
-            records.append(Event(time_s, fields[2], fields[1], fields[3], text))
+            values.extend((time_s, fields[2], fields[1], fields[3], text, 0))
         if not first_s <= time_s <= last_s:
             return None
-    return records if at == end <= _CHECKSUM_AT and len(records) <= SLOTS else None
+    return values if at == end <= _CHECKSUM_AT and len(values) <= SLOTS * WIDTH else None

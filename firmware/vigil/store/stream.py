@@ -175,14 +175,21 @@ class Stream:
             self._mark(number, page)
         return spans
 
-    def read(self, number: int, name: str, page: int, strict: bool = False) -> "list[Any] | None":
-        """One page's records, or None if it is damaged or pruned."""
+    def unpack(self, number: int, name: str, page: int) -> "list[Any] | None":
+        """One page's values, or None if it is damaged or pruned."""
         try:
             with self._open(number, name) as file:
                 file.seek(page * SIZE)
-                records = pages.decode(file.read(SIZE), self._seed(number, page), self.readings, strict)
+                values = pages.unpack(file.read(SIZE), self._seed(number, page), self.readings)
         except OSError:
-            records = None
+            values = None
+        if values is None:
+            self._mark(number, page)
+        return values
+
+    def read(self, number: int, name: str, page: int, strict: bool = False) -> "list[Any] | None":
+        """Like `unpack`, as records."""
+        records = pages.records_of(self.unpack(number, name, page), self.readings, strict)
         if records is None:
             self._mark(number, page)
         elif not self.readings:

@@ -51,9 +51,9 @@ def _wear_for_months(sim: Simulator) -> None:
     sim.set_clock(sim.now)
     sim.pair()
     sim.wear(range(120, 150, 3))
-    sim.console("log carbs 450")
     sim.console("log bolus 3000")
     sim.wear(range(150, 180, 5))
+    sim.console("log carbs 450")  # since the last reading: the engine must be able to go back before it
 
 
 def _load_probe(sim: Simulator) -> int:

@@ -68,7 +68,7 @@ def sizes(path: str, found: dict) -> dict:
             if entry[1] & 0x4000:
                 sizes(path + "/" + entry[0], found)
             else:
-                found[path + "/" + entry[0]] = entry[3]
+                found[path + "/" + entry[0]] = entry[-1]
     else:
         found[path] = status[6]
     return found
@@ -83,7 +83,7 @@ def receive(path: str, size: int) -> int:
             piece = view[: (count + 2) // 3 * 4]
             sys.stdout.write("\x06")
             sys.stdin.buffer.readinto(piece)  # type: ignore[attr-defined]
-            file.write(binascii.a2b_base64(piece))
+            file.write(binascii.a2b_base64(bytes(piece)))
             size -= count
     return checksum(path)
 
@@ -94,5 +94,5 @@ def send(path: str) -> int:
         while count := file.readinto(view[:3072]):
             feed()
             crc = binascii.crc32(view[:count], crc)
-            sys.stdout.buffer.write(binascii.b2a_base64(view[:count], newline=False))
+            sys.stdout.buffer.write(binascii.b2a_base64(bytes(view[:count]))[:-1])
     return crc
