@@ -31,6 +31,7 @@ def measure(interpreter: MicroPython, heap_kb: int = HEAP_KB) -> dict[str, Any]:
         free_bytes |= _tour(sim, probe_bytes)
         sim.wear([50])
         free_bytes["Alarm"] = sim.evaluate("probe.follow(shell, '')")[1] + probe_bytes
+        piece_bytes = sim.evaluate("probe.largest_piece()")
         _check_health(sim)
     used_bytes = {name: heap_kb * KB - free for name, free in free_bytes.items()}
     fullest = max(used_bytes, key=used_bytes.__getitem__)
@@ -39,6 +40,7 @@ def measure(interpreter: MicroPython, heap_kb: int = HEAP_KB) -> dict[str, Any]:
         "resting_bytes": resting_bytes,
         "peak_bytes": used_bytes[fullest],
         "spare_bytes": free_bytes[fullest],
+        "largest_piece_bytes": piece_bytes,
         "fullest_screen": fullest,
         "screens": used_bytes,
     }

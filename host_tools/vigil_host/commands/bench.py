@@ -99,6 +99,7 @@ def _heap_rows(result: dict[str, Any]) -> Rows:
         f"{_kb(result['peak_bytes'])} ({result['fullest_screen']})",
     )
     yield "to spare", _kb(result["spare_bytes"])
+    yield "largest free piece afterwards", _kb(result["largest_piece_bytes"])
 
 
 def _flash_rows(result: dict[str, Any]) -> Rows:

@@ -39,3 +39,15 @@ def follow(shell: "Shell", way: str) -> tuple[str, int]:
             gc.collect()
             least_bytes = min(least_bytes, gc.mem_free())
     return type(shell.top()).__name__, least_bytes
+
+
+def largest_piece() -> int:
+    """The most that can be allocated at once, to the nearest 256 bytes."""
+    size = 0
+    for step in (1 << bit for bit in range(16, 7, -1)):
+        gc.collect()
+        try:
+            size = len(bytes(size + step))
+        except MemoryError:
+            pass
+    return size
