@@ -34,9 +34,12 @@ class Console:
     async def _answer(self, line: bytearray) -> str:
         if len(line) > _LONGEST_LINE_BYTES:
             return "error a line holds at most 200 bytes"
-        from vigil import commands
-
         try:
+            from vigil import commands
+
             return await commands.answer(self._app, line.decode())
         except (ValueError, OSError) as error:
             return "error " + (str(error) or "not UTF-8")
+        except Exception as error:
+            self._app.receiver.report_fault("console", error)
+            return "error the command failed: see the crash log"

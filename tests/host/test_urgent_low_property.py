@@ -36,7 +36,7 @@ class Night(RuleBasedStateMachine):
     def deliver(self, mg_dl_x10, flags, rounded_off_s):
         """As the link does: after a power cut the sensor tells the time, but only to the minute."""
         rig = self.rig
-        rig.ticks.ms += 60000
+        rig.wait(60 + rounded_off_s / 10)
         clock = rig.receiver.clock
         clock.confirm(rig.true_s() - rounded_off_s)
         rig.offset_min += 1
@@ -46,14 +46,14 @@ class Night(RuleBasedStateMachine):
     @rule(mg_dl_x10=st.integers(200, 550), below=st.booleans(), rounded_off_s=st.integers(0, 59))
     def urgent_reading(self, mg_dl_x10, below, rounded_off_s):
         rig = self.rig
-        was_sounding = rig.sounding() == "urgent_low"
+
         self.deliver(*((390, records.BELOW_RANGE) if below else (mg_dl_x10, 0)), rounded_off_s)
         arrived_ms = rig.ticks.ms
         was_on = rig.buzzer.is_on
         rig.wait(1)
         if arrived_ms - self.acknowledged_ms >= QUIET_MS:
             assert rig.sounding() == "urgent_low"
-            assert was_on or (rig.buzzer.starts and rig.buzzer.starts[-1][0] >= arrived_ms), was_sounding
+            assert was_on or (rig.buzzer.starts and rig.buzzer.starts[-1][0] >= arrived_ms)
 
     @rule(mg_dl_x10=st.integers(560, 4010), flags=st.sampled_from([0, records.STEP, records.NO_VALUE]))
     def other_reading(self, mg_dl_x10, flags):

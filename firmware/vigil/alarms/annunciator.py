@@ -18,6 +18,7 @@ class Annunciator:
         self._buzzer = buzzer
         self._motor = motor
         self._kind = kinds.NONE
+        self._cause: object = None
         self._burst = (kinds.NONE, 0, 0)  # kind, priority, stage
         self._index = 0
         self._gap_ms = 0  # of the pulse that is on
@@ -27,8 +28,10 @@ class Annunciator:
         """Make any edge that is due, and return the ms until the next, or IDLE. Call it at any time."""
         receiver = self._receiver
         kind = receiver.alarms.sounding
-        if kind != self._kind:
-            self._kind = kind
+        # Each new urgent reading starts a burst, even in the pause after the last one.
+        cause = receiver.latest if kind == kinds.URGENT_LOW else None
+        if kind != self._kind or cause is not self._cause:
+            self._kind, self._cause = kind, cause
             self._index = self._edge_ms = 0
             self.silence()
         if kind == kinds.NONE and not (receiver.cues or self._index or self._gap_ms):
