@@ -1,5 +1,6 @@
 """Start-up: the watchdog, the crash log, and safe mode when crashes repeat."""
 
+import gc
 import io
 import os
 import sys
@@ -18,11 +19,17 @@ _VERSION = const(1)
 _CRASHES_TO_SAFE_MODE = const(3)
 _CRASHES_TO_ALARMS_ONLY = const(5)
 _CRASHES_TO_GIVING_UP = const(8)
+_ROOMY_HEAP_BYTES = const(512 * 1024)
+_COLLECT_EVERY_BYTES = const(10 * 1024)
 _DISTRESS_MS = const(60000)
 
 
 def start(board: "Any") -> None:
     """Run the application until Ctrl-C on the serial port; reset after a crash."""
+    gc.collect()
+    if gc.mem_free() < _ROOMY_HEAP_BYTES:
+        # Left to collect only when full, MicroPython scatters lasting objects until no large gap is left.
+        gc.threshold(_COLLECT_EVERY_BYTES)
     root = board.ROOT
     crashes = _count_crashes(root)
     watchdog = _LateWatchdog(board.WATCHDOG_MS)

@@ -110,16 +110,16 @@ class Monitor:
             self._damaged_pages = self.journal.damaged
             self._store_damage()
 
-    def save(self, name: str, data: bytes) -> bool:
-        return self._attempt_write(self._save_slot, name, data)
+    def save(self, name: str, *pieces: bytes) -> bool:
+        return self._attempt_write(self._save_slot, name, *pieces)
 
-    def _save_slot(self, name: str, data: bytes) -> None:
+    def _save_slot(self, name: str, *pieces: bytes) -> None:
         try:
-            self.slots.save(name, data)
+            self.slots.save(name, *pieces)
         except OSError as error:
             if error.errno != _ENOSPC or not self.journal.make_room():
                 raise
-            self.slots.save(name, data)
+            self.slots.save(name, *pieces)
 
     def _guard(self, part: str, action: "Callable[..., Any]", *args: "Any") -> "Any":
         try:

@@ -31,14 +31,14 @@ class Tracker:
         self._receiver = receiver
         self._engine = engine
         self._saved_s = [0] * _CHECKPOINTS
-        self._recent: bytes | None = None  # the engine at its last reading, once an event has followed
+        self._first_s = [0] * _CHECKPOINTS
         self._fed_s = 0
         self._late_s = _NEVER  # the oldest record that the engine has missed
         self._is_replaying = False
         for index in range(_CHECKPOINTS):
             data = receiver.slots.load(_slot(index))
             try:
-                self._saved_s[index] = span_of(data)[0] if data else 0
+                self._saved_s[index], self._first_s[index] = span_of(data) if data else (0, 0)
             except ValueError as error:
                 receiver.report_fault("damage", error)
         if receiver.journal.newest_s or max(self._saved_s):
@@ -61,15 +61,14 @@ class Tracker:
         if not _matters(record) or record.time_s > max(self._saved_s):
             return
         oldest = self._saved_s.index(min(time_s or _NEVER for time_s in self._saved_s))
-        data = self._receiver.slots.load(_slot(oldest))
-        keep = oldest if data and self._saved_s[oldest] - span_of(data)[1] > _YOUNG_S else -1
+        keep = oldest if self._saved_s[oldest] - self._first_s[oldest] > _YOUNG_S else -1
         for index, time_s in enumerate(self._saved_s):
             if time_s >= record.time_s and index != keep:
                 self._receiver.slots.remove(_slot(index))
                 self._saved_s[index] = 0
         self.missed(record)
-        if data and keep >= 0 and record.time_s <= self._saved_s[keep]:
-            self._fold_in(record, keep, data)
+        if keep >= 0 and record.time_s <= self._saved_s[keep]:
+            self._fold_in(record, keep)
 
     def add(self, record: Reading | Event) -> None:
         """After the record is stored."""
@@ -81,7 +80,7 @@ class Tracker:
         elif record.time_s < self._fed_s:
             # A reading is stamped a little before it arrives, so it often follows a newer event.
             self.missed(record)
-            if self._late_s > engine.time_s > 0 or not engine.first_s:
+            if self._late_s > engine.time_s:
                 for _ in self.catch_up():
                     pass
         else:
@@ -92,11 +91,9 @@ class Tracker:
             self._late_s = min(self._late_s, record.time_s)
 
     def let_time_pass(self, now_s: int) -> None:
-        """Without readings, eA1c must still age."""
         if now_s >= self._fed_s + _IDLE_S and not self.is_behind():
-            self._keep_recent()
             self._fed_s = now_s
-            self._engine.ea1c.advance(now_s)
+            self._engine.let_time_pass(now_s)
 
     def catch_up(self) -> "Iterator[None]":
         """Yields after each record."""
@@ -113,20 +110,18 @@ class Tracker:
 
     def _rewind(self) -> int:
         """Put the engine back before the oldest missed record; return the time to replay from."""
-        engine, data = self._engine, self._recent
-        late_s, self._late_s = self._late_s, _NEVER
-        if late_s > engine.time_s > 0 and self._fed_s == engine.time_s:
-            return engine.time_s + 1
-        if data is None or late_s <= engine.time_s:
+        engine = self._engine
+        if self._late_s <= engine.time_s or not engine.back_to_last_reading():
             data = self._newest_checkpoint()
-        self._recent = None
-        if data is None:
-            engine.reset()
-            self._fed_s = 0
-            return max(self._receiver.journal.newest_s - _LONGEST_REPLAY_S, 0)
-        engine.restore(data)
+            if data:
+                engine.restore(data)
+            elif self._fed_s:
+                engine.reset()
+        self._late_s = _NEVER
         self._fed_s = engine.time_s
-        return engine.time_s + 1
+        return (
+            engine.time_s + 1 if engine.time_s else (self._receiver.journal.newest_s or 0) - _LONGEST_REPLAY_S
+        )
 
     def _newest_checkpoint(self) -> bytes | None:
         while max(self._saved_s):
@@ -143,18 +138,12 @@ class Tracker:
         local_s = clock.local_s(record.time_s) if clock.is_set else -1
         self._fed_s = max(self._fed_s, record.time_s)
         if isinstance(record, Event):
-            self._keep_recent()
             engine.add_event(record, local_s)
         elif record.time_s > engine.time_s:
-            self._recent = None
             engine.add_reading(
                 record, local_s, limits(receiver.settings, clock.minute_of_day(record.time_s))[0]
             )
             self._save_if_due()
-
-    def _keep_recent(self) -> None:
-        if self._recent is None and self._engine.time_s:
-            self._recent = self._engine.snapshot()
 
     def _failed_lately(self) -> bool:
         return self._engine.failed_s > max(self._engine.time_s - _FAILURE_LASTS_S, 0)
@@ -164,17 +153,19 @@ class Tracker:
         is_whole = not self._failed_lately() and self._late_s > engine.time_s == self._fed_s
         if is_whole and engine.time_s >= max(self._saved_s) + _SPACING_S:
             index = self._saved_s.index(min(self._saved_s))
-            if self._receiver.save(_slot(index), engine.snapshot()):
-                self._saved_s[index] = engine.time_s
+            if self._receiver.save(_slot(index), *engine.snapshot_pieces()):
+                self._saved_s[index], self._first_s[index] = engine.time_s, engine.first_s
 
-    def _fold_in(self, record: Reading | Event, index: int, data: bytes) -> None:
+    def _fold_in(self, record: Reading | Event, index: int) -> None:
         """Of what is older than every checkpoint, only a laboratory HbA1c still changes anything."""
         if isinstance(record, Event) and record.kind == records.HBA1C and not record.ident:
+            engine, data = self._engine, self._receiver.slots.load(_slot(index))
+            if not data:
+                return
             self._is_replaying = True
-            engine = self._engine
             engine.restore(data)
             engine.add_event(Event(engine.time_s, record.kind, record.value))
-            self._receiver.save(_slot(index), engine.snapshot())
+            self._receiver.save(_slot(index), *engine.snapshot_pieces())
 
 
 def _slot(index: int) -> str:

@@ -19,7 +19,7 @@ def live(rig, first, last):
 
 def same_state(late, on_time):
     assert late.receiver.outlook() and late.receiver.tracker.is_complete()
-    equal(late.receiver.engine.snapshot(), on_time.receiver.engine.snapshot())
+    equal(late.receiver.engine.snapshot_pieces(), on_time.receiver.engine.snapshot_pieces())
     equal(late.receiver.faults, {})
 
 
@@ -82,6 +82,22 @@ def test_a_reading_stamped_before_the_last_event_is_taken_at_once():
     late.ticks.ms += 330000
     late.log(records.CARBS, 400)
     late.receiver.on_readings([late.reading(glucose(5), age_s=30)], True)
+    same_state(late, on_time)
+
+
+def test_a_reading_stamped_before_many_events():
+    late, on_time = Rig(), Rig()
+    for rig in (late, on_time):
+        live(rig, 0, 5)
+    live(on_time, 5, 6)
+    on_time.ticks.ms += 30000
+    late.ticks.ms += 330000
+    for rig in (late, on_time):
+        for _ in range(12):
+            rig.log(records.CARBS, 50)
+    late.read(glucose(5), age_s=30)
+    for rig in (late, on_time):
+        live(rig, 6, 8)
     same_state(late, on_time)
 
 

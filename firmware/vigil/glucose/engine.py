@@ -16,6 +16,8 @@ NO_RISK = const(-1)
 _VERSION = const(1)
 _HEADER = "<BBiiHHH"  # version, is_valid, time_s, first_s, and the sizes of the three parts
 _HEADER_BYTES = const(16)
+_PARTS = (("estimator", Estimator), ("forecaster", Forecaster), ("ea1c", Ea1c))
+_MOST_HELD = const(8)
 
 
 class Engine:
@@ -37,6 +39,7 @@ class Engine:
         self.estimator = Estimator()
         self.forecaster = Forecaster()
         self.ea1c = Ea1c()
+        self._forget_mark()
         self.configure()
 
     def configure(self) -> None:
@@ -68,9 +71,11 @@ class Engine:
         if self.is_valid:
             try:
                 minute_of_day = local_s // 60 % 1440 if local_s >= 0 else -1
+                self._release_events()
                 self.forecaster.update(self.estimator, time_s, minute_of_day, value, flags, low_mg_dl)
             except Exception as error:
                 self._restart("forecast", error)
+        self._forget_mark()
         self.assess_risk()
         try:
             self.ea1c.add_reading(time_s, local_s, value)
@@ -79,12 +84,33 @@ class Engine:
 
     def add_event(self, event: "Event", local_s: int = -1) -> None:
         try:
+            self._set_mark()
             self.estimator.add_event(event)
-            self.forecaster.add_event(event)
             self.ea1c.add_event(event, local_s)
+            # The forecaster's state is too large to mark, and it needs no event before the next reading.
+            self._held.append(event)
+            if len(self._held) > _MOST_HELD:
+                self._mark = None
+                self._release_events()
         except Exception as error:
             self.failed_s = event.time_s
             self.faults.append(("filter", error))
+
+    def let_time_pass(self, time_s: int) -> None:
+        """Without readings, eA1c must still age."""
+        self._set_mark()
+        self.ea1c.advance(time_s)
+
+    def back_to_last_reading(self) -> bool:
+        """Undo all that followed it, if that can still be done."""
+        if self._mark is None or not self.time_s:
+            return False
+        if self._mark:
+            self.estimator.restore(self._mark[0])
+            self.ea1c.restore(self._mark[1])
+            self.configure()
+        self._forget_mark()
+        return True
 
     def assess_risk(self) -> None:
         self.risk_q8, self.risk_sign = NO_RISK, 0
@@ -100,29 +126,49 @@ class Engine:
             self.table = None
             self.faults.append(("tables", error))
 
-    def snapshot(self) -> bytes:
-        parts = self.estimator.snapshot(), self.forecaster.snapshot(), self.ea1c.snapshot()
-        header = struct.pack(_HEADER, _VERSION, self.is_valid, self.time_s, self.first_s, *map(len, parts))
-        return b"".join((header,) + parts)
+    def snapshot_pieces(self) -> list[bytes]:
+        """The state as of the last reading, if no event has followed. Pieces, since a long gap in the heap is rare."""
+        estimator, forecaster, ea1c = (
+            self.estimator.snapshot(),
+            list(self.forecaster.snapshot_pieces()),
+            self.ea1c.snapshot(),
+        )
+        sizes = len(estimator), sum(map(len, forecaster)), len(ea1c)
+        header = struct.pack(_HEADER, _VERSION, self.is_valid, self.time_s, self.first_s, *sizes)
+        return [header, estimator] + forecaster + [ea1c]
 
     def restore(self, data: bytes) -> None:
         """A part that cannot be read starts afresh, and the others are kept."""
-        self.reset()
         self.time_s, self.first_s = span_of(data)
+        self.failed_s = 0
+        self._forget_mark()
         header = struct.unpack_from(_HEADER, data)
         at = _HEADER_BYTES
-        for restore, size in zip(
-            (self.estimator.restore, self.forecaster.restore, self.ea1c.restore), header[4:]
-        ):
+        for (name, make), size in zip(_PARTS, header[4:]):
+            piece = memoryview(data)[at : at + size]
             try:
-                restore(data[at : at + size])
+                getattr(self, name).restore(piece if make is Forecaster else bytes(piece))
             except ValueError as error:
+                setattr(self, name, make())
                 self.failed_s = self.time_s
                 self.faults.append(("damage", error))
             at += size
         self.is_valid = bool(header[1]) and self.estimator.ready
         self.configure()
         self.assess_risk()
+
+    def _set_mark(self) -> None:
+        if self._mark == () and self.time_s:
+            self._mark = self.estimator.snapshot(), self.ea1c.snapshot()
+
+    def _forget_mark(self) -> None:
+        # () while nothing has followed the last reading; None once there is no way back to it.
+        self._mark: tuple[bytes, ...] | None = ()
+        self._held: list[Event] = []
+
+    def _release_events(self) -> None:
+        while self._held:
+            self.forecaster.add_event(self._held.pop(0))
 
     def _restart(self, part: str, error: Exception) -> None:
         """A part that raised may be left in any state, so it starts again."""

@@ -9,8 +9,11 @@ from vigil.store import files
 MAX_BYTES = const(16384)
 
 
-def _checksum(name: str, data: bytes) -> bytes:
-    return struct.pack("<I", crc32(data, crc32(name.encode())))
+def _checksum(name: str, *pieces: bytes) -> bytes:
+    crc = crc32(name.encode())
+    for piece in pieces:
+        crc = crc32(piece, crc)
+    return struct.pack("<I", crc)
 
 
 class Slots:
@@ -43,12 +46,13 @@ class Slots:
         self.report(name)
         return None
 
-    def save(self, name: str, data: bytes) -> None:
-        """Durable on return. On OSError the slot keeps what it held."""
+    def save(self, name: str, *pieces: bytes) -> None:
+        """Save the pieces as one. Durable on return; on OSError the slot keeps what it held."""
         self._path(name)
-        if len(data) > MAX_BYTES:
-            raise ValueError(f"slot {name}: {len(data)} bytes is more than {MAX_BYTES}")
-        files.replace(self._folder, name + files.SUFFIX, _checksum(name, data), data)
+        size = sum(map(len, pieces))
+        if size > MAX_BYTES:
+            raise ValueError(f"slot {name}: {size} bytes is more than {MAX_BYTES}")
+        files.replace(self._folder, name + files.SUFFIX, _checksum(name, *pieces), *pieces)
 
     def remove(self, name: str) -> None:
         files.remove(self._path(name))
