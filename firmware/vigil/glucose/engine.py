@@ -27,6 +27,9 @@ class Engine:
         self._settings = settings
         self.table = table
         self.faults: list[tuple[str, Exception]] = []
+        # The state at the last reading: () while nothing has followed it, None once there is no way back.
+        self._mark: tuple[bytes, ...] | None = ()
+        self._held: list[Event] = []
         self.reset()
 
     def reset(self) -> None:
@@ -126,8 +129,12 @@ class Engine:
             self.table = None
             self.faults.append(("tables", error))
 
+    def snapshot(self) -> bytes:
+        """Take it just after a reading."""
+        return b"".join(self.snapshot_pieces())
+
     def snapshot_pieces(self) -> list[bytes]:
-        """The state as of the last reading, if no event has followed. Pieces, since a long gap in the heap is rare."""
+        """`snapshot`, for a heap that has no gap long enough."""
         estimator, forecaster, ea1c = (
             self.estimator.snapshot(),
             list(self.forecaster.snapshot_pieces()),
@@ -162,9 +169,8 @@ class Engine:
             self._mark = self.estimator.snapshot(), self.ea1c.snapshot()
 
     def _forget_mark(self) -> None:
-        # () while nothing has followed the last reading; None once there is no way back to it.
-        self._mark: tuple[bytes, ...] | None = ()
-        self._held: list[Event] = []
+        self._mark = ()
+        self._held.clear()
 
     def _release_events(self) -> None:
         while self._held:
