@@ -1,0 +1,42 @@
+"""Which typeface a PDF sets a text in, and how wide that makes it."""
+
+import importlib.util
+import re
+from functools import cache
+from pathlib import Path
+
+from reportlab.pdfbase import pdfmetrics
+
+_WIDE = "DejaVuSans"
+# Faces that a PDF reader supplies itself, by the script that calls for each.
+_ASIAN = (
+    ("[\uac00-\ud7a3]", "HYGothic-Medium"),
+    ("[\u3040-\u30ff]", "HeiseiKakuGo-W5"),
+    ("[\u3400-\u9fff]", "STSong-Light"),
+)
+
+
+@cache
+def _register(name: str) -> str:
+    from reportlab.pdfbase import cidfonts, ttfonts
+
+    if name == _WIDE:  # Matplotlib ships it; importing Matplotlib would cost more than a page
+        package = importlib.util.find_spec("matplotlib")
+        assert package and package.origin
+        path = Path(package.origin).parent / "mpl-data" / "fonts" / "ttf" / f"{name}.ttf"
+        pdfmetrics.registerFont(ttfonts.TTFont(name, path))
+    else:
+        pdfmetrics.registerFont(cidfonts.UnicodeCIDFont(name))
+    return name
+
+
+def face(text: str, bold: bool = False) -> str:
+    try:
+        text.encode("cp1252")
+    except UnicodeEncodeError:
+        return _register(next((name for script, name in _ASIAN if re.search(script, text)), _WIDE))
+    return "Helvetica-Bold" if bold else "Helvetica"
+
+
+def width(text: str, size: float, bold: bool = False) -> float:
+    return pdfmetrics.stringWidth(text, face(text, bold), size)
