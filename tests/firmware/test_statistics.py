@@ -155,6 +155,12 @@ def test_profile_ranks_the_days_at_each_hour():
     equal(list(table[60:]), [0] * 60)
 
 
+def test_profile_counts_past_a_byte():
+    made = line([(0, 100), (60, 100)], 1800) + line([(60, 200), (90, 200)], 1800)
+    table = finish(patterns.profile(history(made), at(0), at(90), 1))
+    equal([round(x10 / 100) for x10 in table], [10, 10, 10, 20, 20])
+
+
 def test_phase_points_skip_gaps():
     curve = finish(history(line([(0, 100), (2, 220)]) + line([(4, 50), (5, 50)])).curve(at(0), 60))
     rates = list(patterns.rate_phase(curve))

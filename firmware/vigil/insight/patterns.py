@@ -35,10 +35,9 @@ def profile(history: "History", start_s: int, end_s: int, slots: int = 24) -> "W
 
     Slot `n` is at `[5 * n : 5 * n + 5]`. It holds zeros until it has three days' worth of data.
     """
-    most = ((end_s - start_s) // DAY_S + 2) * (_DAY // slots + 1)
-    code, full = ("B", 0xFF) if most <= 0xFF else ("H", 0xFFFF) if most <= 0xFFFF else ("I", 1 << 29)
     # One small array a slot: a fragmented heap may have no room for a large one.
-    histograms = [zeros(code, _BINS) for _ in range(slots)]
+    histograms = [bytearray(_BINS) for _ in range(slots)]
+    carried: dict[int, int] = {}  # by slot and bin, for the few counts that outgrow a byte
     result = zeros("H", 5 * slots)  # until the end, each slot's lowest and highest value
 
     def count(time_s: int, mg_dl_x10: int) -> None:
@@ -47,15 +46,18 @@ def profile(history: "History", start_s: int, end_s: int, slots: int = 24) -> "W
             index = max(mg_dl_x10 - _FIRST_X10, 0) // 20
         else:
             index = min(_FINE_BINS + (mg_dl_x10 - _COARSE_X10) // 40, _BINS - 1)
-        if histograms[slot][index] < full:  # a clock put back again and again repeats an hour
-            histograms[slot][index] += 1
+        bins = histograms[slot]
+        bins[index] = (bins[index] + 1) & 0xFF
+        if not bins[index]:
+            carried[slot * _BINS + index] = carried.get(slot * _BINS + index, 0) + 0x100
         if mg_dl_x10 < result[5 * slot] or not result[5 * slot]:
             result[5 * slot] = mg_dl_x10
         if mg_dl_x10 > result[5 * slot + 1]:
             result[5 * slot + 1] = mg_dl_x10
 
     yield from history.scan(start_s, end_s, (history.grid(count, start_s).add,))
-    for slot, bins in enumerate(histograms):
+    for slot in range(slots):
+        bins = [low + carried.get(key, 0) for key, low in enumerate(histograms.pop(0), slot * _BINS)]
         total, lowest_x10, highest_x10 = sum(bins), result[5 * slot], result[5 * slot + 1]
         for rank, percent in enumerate(PERCENTILES):
             value_x10 = 0
@@ -66,7 +68,7 @@ def profile(history: "History", start_s: int, end_s: int, slots: int = 24) -> "W
     return result
 
 
-def _percentile_x10(bins: "array[int]", total: int, percent: int) -> int:
+def _percentile_x10(bins: list[int], total: int, percent: int) -> int:
     wanted = (total - 1) * percent + 50  # in hundredths of a point, each taken at its middle
     index = 0
     while wanted > bins[index] * 100:

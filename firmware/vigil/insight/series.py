@@ -37,7 +37,7 @@ def finish(work: "Work[_T]") -> "_T":
 
 
 def zeros(code: str, count: int) -> "array[int]":
-    return array(code, bytes(count << "BHI".index(code)))
+    return array(code, bytes(count * (2 if code == "H" else 4)))
 
 
 class History:
