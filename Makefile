@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/ready
 
-.PHONY: help setup demo sim test lint bench image flash clean
+.PHONY: help setup demo sim test lint bench image flash soak measure pictures clean
 
 help: ## list the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-12s %s\n", $$1, $$2 }' Makefile
@@ -40,6 +40,15 @@ image: $(READY) ## build for BOARD=
 
 flash: $(READY) ## copy the firmware to BOARD=, on PORT= if there are several
 	$(BIN)/vigil flash $(if $(BOARD),--board $(BOARD)) $(if $(PORT),--port '$(PORT)')
+
+soak: $(READY) ## 180 days of faults on 32-bit MicroPython with a capped heap
+	$(BIN)/python -m vigil_host.sim.soak
+
+measure: $(READY) ## rerun the long measurement WHAT= (with ARGS=); lists them without one
+	@$(if $(WHAT),$(BIN)/python tests/trials/$(WHAT).py $(ARGS),ls tests/trials | sed -n 's/\.py$$//p')
+
+pictures: $(READY) ## renew the screens' hashes and the manual's pictures
+	$(BIN)/python tests/trials/pictures.py build/contact-sheets
 
 clean: ## remove what the targets made, but not .venv
 	rm -rf build dist

@@ -121,7 +121,8 @@ class Receiver(Monitor):
         try:
             yield from self.journal.offsets(session)
         except Exception as error:
-            self.report_fault("storage", error)  # the link must go on, even if it then stores some twice
+            self.report_fault("storage", error)
+            raise
 
     def tick(self) -> None:
         """Call it every few seconds: time alone raises alarms and rings reminders."""
