@@ -1,6 +1,6 @@
 """Scores the forecast on people it was not fitted to, through the firmware under MicroPython.
 
-python tests/trials/forecast_accuracy.py TRACES_DIR [--folds 10] [--steps DIR]
+python tests/trials/forecast_accuracy.py TRACES_DIR [--folds 5] [--steps DIR]
 """
 
 import argparse
@@ -33,7 +33,7 @@ def show(name, result):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("traces", type=Path)
-    parser.add_argument("--folds", type=int, default=10, help="groups of people, each left out in turn")
+    parser.add_argument("--folds", type=int, default=5, help="groups of people, each left out in turn")
     parser.add_argument("--steps", type=Path, help="keep each person's replay in this folder")
     args = parser.parse_args()
     paths = sorted(args.traces.glob("*.csv"))

@@ -9,15 +9,17 @@ from vigil.glucose import network
 from vigil.glucose.features import MODEL, Features
 from vigil.glucose.fixed import PAD, clamp, decay, ratio
 from vigil.glucose.personal import Personal
+from vigil.glucose.warning import LowWarning, overrule
 from vigil.glucose.weights import WEIGHTS
 from vigil.records import ABOVE_RANGE, ABOVE_RANGE_X10, BELOW_RANGE, BELOW_RANGE_X10, NO_VALUE, STEP, Event
 
 if TYPE_CHECKING:
-    from collections.abc import Sequence
+    from collections.abc import Iterator, Sequence
 
     from vigil.glucose.estimator import Estimator
 
 _VERSION = const(1)
+_TYPE_CODES = "iiiiiiiiBH"  # of `Forecaster._arrays`
 _ONE_Q16 = const(1 << 16)
 _MINUTES = (0,) + network.HORIZONS_MIN
 _HORIZONS = const(5)
@@ -35,54 +37,6 @@ _TIME_S = const(18)
 _LOW_Q16 = const(19)
 _NIGHT_Q16 = const(20)
 _WORDS = const(21)
-
-# Log odds are in Q8.
-_ALL_CLEAR_Q8 = const(-900)  # 3%
-_STANDS_S = const(34 * 60)
-_DOUBTED_S = const(39 * 60)
-_FALSE_STEP_Q16 = const(6554)
-_FALSE_ALLOWED_S = const(30 * 3600)  # one false warning in this long leaves the threshold where it is
-_MAX_SHIFT_Q16 = const(26214)
-# Places in `LowWarning.words`.
-_ON = const(0)
-_RAISED_S = const(1)
-_UNPROVEN = const(2)
-_SHIFT_Q16 = const(3)
-_WAS_LOW = const(4)
-
-
-class LowWarning:
-    """Turns the odds of a low into `low_soon`.
-
-    A warning speaks of the next half hour, and stands that long unless the danger has clearly passed or
-    the low has come and gone. If a low is then still likely, the next reading raises a new warning.
-    """
-
-    def __init__(self, threshold_q8: int) -> None:
-        self.threshold_q8 = threshold_q8
-        self.words = array("i", [0] * 5)
-
-    def update(self, time_s: int, odds_q8: int, is_low: bool, adapt_s: int = 0) -> bool:
-        """`adapt_s` is the time that this reading stands for, if the threshold is to follow the wearer."""
-        words = self.words
-        age_s = time_s - words[_RAISED_S]
-        shift_q16 = words[_SHIFT_Q16] - adapt_s * _FALSE_STEP_Q16 // _FALSE_ALLOWED_S
-        if words[_UNPROVEN] and (is_low or age_s >= _DOUBTED_S):
-            words[_UNPROVEN] = 0
-            shift_q16 += 0 if is_low else _FALSE_STEP_Q16
-        words[_SHIFT_Q16] = shift_q16 = clamp(shift_q16, -_MAX_SHIFT_Q16, _MAX_SHIFT_Q16) if adapt_s else 0
-        is_likely = odds_q8 > self.threshold_q8 + (shift_q16 >> 8)
-        if is_low:
-            words[_ON] = 1
-        elif words[_ON] and age_s < 2 * _STANDS_S:
-            words[_ON] = odds_q8 > _ALL_CLEAR_Q8 and age_s < _STANDS_S and not words[_WAS_LOW]
-        elif is_likely and not words[_WAS_LOW]:
-            words[_ON] = words[_UNPROVEN] = 1
-            words[_RAISED_S] = time_s
-        else:
-            words[_ON] = 0
-        words[_WAS_LOW] = is_low
-        return bool(words[_ON])
 
 
 @micropython.viper
@@ -168,7 +122,8 @@ class Forecaster:
         outputs, is_low = self._network.outputs, value < low_mg_dl * 10
         room = value - low_mg_dl * 10 + min(lift * 2 // 3, _MAX_REASSURANCE_X10)
         odds_q8 = _between(network.DROPS_X10, outputs, network.DROP, room)
-        self.low_soon = self._warning.update(time_s, odds_q8, is_low, span_s if learn else 0)
+        urgency_q8 = overrule(odds_q8, self._features.history.grid, low_mg_dl * 10)
+        self.low_soon = self._warning.update(time_s, urgency_q8, is_low, span_s if learn else 0)
         self.low_probability_q16 = words[_LOW_Q16] = _ONE_Q16 if is_low else _probability_q16(odds_q8)
         usual, raised = network.NIGHT_LIMITS_MG_DL
         slope_q8 = max(outputs[network.NIGHT + 1] - outputs[network.NIGHT], 0)
@@ -218,32 +173,35 @@ class Forecaster:
         )
         return lasting + (personal.words, personal.weights_q16, personal.terms, personal.issued)
 
+    def snapshot_pieces(self) -> "Iterator[bytes]":
+        """`snapshot` in pieces of at most 1 KB, for a heap that has no longer gap."""
+        piece = bytes((_VERSION, self.ready)) + self._weights_crc
+        crc = crc32(piece)
+        yield piece
+        for words in self._arrays():
+            crc = crc32(words, crc)
+            yield bytes(words)
+        yield struct.pack("<I", crc)
+
     def snapshot(self) -> bytes:
         """Everything but `learn`."""
-        data = bytearray(bytes((_VERSION, self.ready)) + self._weights_crc)
-        for words in self._arrays():
-            data.extend(bytes(words))
-        data.extend(struct.pack("<I", crc32(data)))
-        return bytes(data)
+        return b"".join(self.snapshot_pieces())
 
-    def restore(self, data: bytes) -> None:
+    def restore(self, data: "bytes | memoryview") -> None:
         """A state saved with other weights keeps its history, and learns its correction afresh."""
-        size = 6 + sum(len(bytes(words)) for words in self._arrays())
-        if (
-            len(data) != size + 4
-            or data[0] != _VERSION
-            or data[size:] != struct.pack("<I", crc32(data[:size]))
-        ):
+        view, arrays = memoryview(data), self._arrays()
+        size = 6 + sum(len(words) * struct.calcsize(code) for words, code in zip(arrays, _TYPE_CODES))
+        crc = struct.pack("<I", crc32(view[:size]))
+        if len(view) != size + 4 or view[0] != _VERSION or bytes(view[size:]) != crc:
             raise ValueError("not a saved forecast state")
-        arrays = self._arrays()
-        if data[2:6] != self._weights_crc:
+        if bytes(view[2:6]) != self._weights_crc:
             arrays = arrays[:-4]
             self._personal = Personal()
         at = 6
-        for words in arrays:
-            end = at + len(bytes(words))
-            words[:] = array(" BH i"[(end - at) // len(words)], bytearray(data[at:end]))
+        for words, code in zip(arrays, _TYPE_CODES):
+            end = at + len(words) * struct.calcsize(code)
+            words[:] = array(code, bytes(view[at:end]))
             at = end
         self.ready = bool(data[1])
-        self.low_soon = bool(self._warning.words[_ON])
+        self.low_soon = self._warning.is_on()
         self.low_probability_q16 = self._words[_LOW_Q16]

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from vigil.glucose import network
-from vigil.glucose.forecast import LowWarning
+from vigil.glucose.warning import LowWarning
 from vigil_host.errors import VigilError
 from vigil_host.training import descent, packing
 from vigil_host.training.examples import Examples
@@ -13,7 +13,7 @@ from vigil_host.training.outcomes import Floats, Ints
 
 MIN_READINGS = 2000
 _LOW_X10 = 700
-_FALSE_SHARE = 0.47  # of warnings, which sets the threshold
+_FALSE_SHARE = 0.445  # of warnings, which sets the threshold
 _THRESHOLDS_Q8 = range(-320, 1, 8)  # 22% to 50%
 _USUAL_THRESHOLD_Q8 = -176  # one in three
 _MIN_WARNINGS = 200
