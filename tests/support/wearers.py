@@ -11,7 +11,12 @@ from vigil_host.trace import EPOCH, START_S, Trace
 START = datetime(2025, 3, 3)
 _FOODS = (("porridge", "toast", "eggs"), ("sandwich", "soup", "salad"), ("pasta", "rice and curry", "pizza"))
 # Baseline, mg/dL for each gram, size of the slow drift.
-_KINDS = {"steady": (108, 0.95, 2.2), "erratic": (165, 2.0, 11.0), "gappy": (130, 1.5, 5.5)}
+_KINDS = {
+    "steady": (108, 0.95, 2.2),
+    "erratic": (165, 2.0, 11.0),
+    "ordinary": (120, 1.3, 8.0),
+    "gappy": (130, 1.5, 5.5),
+}
 
 
 def generated(kind, days, seed=1):

@@ -1,8 +1,10 @@
 """Reads traces and other products' exports, recognising each by its content. See docs/importing.md."""
 
 import argparse
+import gc
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 from vigil_host.importers import layouts, timeline
@@ -20,8 +22,9 @@ def load(path: Path, args: argparse.Namespace | None = None) -> Trace:
 def load_all(paths: Sequence[Path], args: argparse.Namespace | None = None) -> Trace:
     """Several files as one trace. Where they disagree about a moment, the file named first wins."""
     options = Options.of(args)
-    books = [layouts.read(Path(path), options) for path in paths]
-    trace = timeline.merge(books, options.timezone)
+    with _collector_paused():
+        books = [layouts.read(Path(path), options) for path in paths]
+        trace = timeline.merge(books, options.timezone)
     for book in books:
         for reason, count in book.skipped.items():
             trace.skipped[reason] = trace.skipped.get(reason, 0) + count
@@ -29,3 +32,15 @@ def load_all(paths: Sequence[Path], args: argparse.Namespace | None = None) -> T
         for line in book.account():
             print(f"vigil: {book.path}: {line}", file=sys.stderr)
     return trace
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Rows hold no cycles, and searching them for some takes a third of the time."""
+    was_running = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_running:
+            gc.enable()

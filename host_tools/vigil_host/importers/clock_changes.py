@@ -29,7 +29,8 @@ def _may_repeat(hour: int) -> bool:
 def _repeated_from(entries: list[Entry], index: int) -> int | None:
     """The start of the hour that is lived twice, if that is why this entry is earlier than the last."""
     entry, earlier = entries[index], entries[max(index - _LOOK_BACK, 0) : index]
-    if any(one.local_s > later.local_s for one, later in pairwise(earlier[-_ORDERLY:])):
+    steps_s = [later.local_s - one.local_s for one, later in pairwise(earlier[-_ORDERLY:])]
+    if not steps_s or not 0 <= min(steps_s) <= _LONGEST_INTERVAL_S:  # the rows are just out of order
         return None
     hour, last_s = entry.local_s // _HOUR_S, earlier[-1].local_s
     if last_s // _HOUR_S == hour and last_s - entry.local_s > _LONGEST_INTERVAL_S and _may_repeat(hour):
@@ -89,7 +90,7 @@ def _shuffled_passes(entries: list[Entry], known: set[int]) -> dict[int, int]:
 
 
 def give_offsets(entries: list[Entry], zone: tzinfo | None) -> bool:
-    """Set every offset: from UTC if the zone is known, else from the first. Returns whether an hour repeats."""
+    """Set every offset: from UTC if the zone is known, else from the first. True if an hour repeats."""
     second = _second_passes(entries)
     second |= _shuffled_passes(entries, set(second.values()))
     ends_s = sorted({start_s + _HOUR_S for start_s in second.values()})

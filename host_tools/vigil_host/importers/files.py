@@ -62,7 +62,7 @@ def decode(path: Path, data: bytes, encoding: str | None) -> tuple[str, bool]:
         if encoding:
             raise VigilError(f"{path}: byte {error.start} is not {encoding} text") from error
         is_guess = True
-        text = data.decode("utf-8", "surrogateescape").translate(_western_bytes())
+        text = _as_western(data)
     sample = text[:_SAMPLE]
     if len(re.findall(r"[\x00-\x08\x0e-\x1a\x1c-\x1f]", sample)) > 2 + len(sample) // 50:
         raise VigilError(f"{path}: is a binary file, not CSV, TSV, JSON or xlsx")
@@ -86,8 +86,13 @@ def _marked_encoding(data: bytes) -> str | None:
     return None
 
 
-def _western_bytes() -> dict[int, str]:
-    return {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+def _as_western(data: bytes) -> str:
+    """Windows-1252 throughout; or, in a file that is mostly UTF-8, just for the stray bytes."""
+    valid = data.decode("utf-8", "ignore")
+    if len(data) - len(valid.encode()) > len(valid) - len(valid.encode("ascii", "ignore")):
+        return data.decode("cp1252", "replace")
+    letters = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+    return data.decode("utf-8", "surrogateescape").translate(letters)
 
 
 def split(path: Path, text: str, separator: str, is_strict: bool = False) -> Grid:

@@ -84,9 +84,10 @@ def _in_text(path: Path, text: str) -> Iterator[tuple[Layout, Table]]:
         for separator in files.SEPARATORS
         if separator in preview
     }
+    likeliest = sorted(previews, key=lambda mark: -sum(len(cells) > 1 for _, cells in previews[mark]))
     for find in (_exact_header, _plain_header, _implied_header):
-        for separator, rows in previews.items():
-            if find(rows):
+        for separator in likeliest:
+            if find(previews[separator]):
                 return _in_rows(files.split_whole(path, text, separator), "line")
     return iter(())
 
@@ -132,10 +133,10 @@ def _sections(rows: Iterable[tuple[int, list[str]]], header: Header, layout: Lay
     """A header may come again, perhaps with other columns: CareLink has sections, and files get joined."""
     table, width = Table(header), len(header.names)
     for number, raw in rows:
-        cells = [cell.strip() for cell in raw]
-        if not any(cells) or cells[0].startswith(("# ", "---")):
+        cells = list(map(str.strip, raw))
+        if not any(cells) or cells == header.names:
             continue
-        if cells == header.names:
+        if cells[0].startswith(("# ", "-----")) and not plain.has_time(cells):  # a comment, or a rule
             continue
         if cells[0] and cells[0] == header.names[0] and layout.matches(again := Header(cells)):
             yield table

@@ -20,6 +20,8 @@ _RECORD_TYPE = r"record type|aufzeichnungstyp|enregistrement|registr|gegevenstyp
 def _in_order(header: Header) -> tuple[int, int] | None:
     """The columns of historic and strip glucose, if the header has LibreView's shape, in any language."""
     levels = header.with_glucose_unit()
+    if levels and words.says(f"{_KETONE}|{_SCAN}|{words.FINGERSTICK}", header.names[levels[0]]):
+        return None
     if (
         len(levels) >= 3
         and levels[0] >= 2
@@ -45,7 +47,8 @@ class _Reader:
         self.unit = book.unit(table, self.historic)
 
     def _by_position(self, header: Header, historic: int, strip: int) -> None:
-        self.time, self.historic, self.scan = historic - 2, historic, historic + 1
+        self.time = next((column for column in header.all(words.TIME) if column < historic), historic - 2)
+        self.historic, self.scan = historic, historic + 1
         self.rapid, self.grams, self.servings = historic + 3, historic + 5, historic + 6
         self.serving_g = historic + 7 if strip - historic == 11 else ABSENT
         if words.says(words.SERVINGS, header.names[self.grams]):
@@ -55,7 +58,7 @@ class _Reader:
         self.calculator = list(range(strip + 2, min(strip + 5, len(header.names))))
 
     def _by_name(self, header: Header) -> None:
-        self.time = header.find(words.TIME, without=r"previous|updated|anterior|actualiz")
+        self.time = header.find(words.TIME, without=r"insulin|previous|updated|anterior|actualiz")
         self.historic = header.find(_HISTORIC, words.GLUCOSE)
         self.scan = header.find(_SCAN, words.GLUCOSE)
         self.rapid = header.find(words.INSULIN, words.RAPID, without=_NO_AMOUNT)
@@ -85,9 +88,8 @@ class _Reader:
             book.amount(records.CARBS, values.number(row[self.servings]) * values.number(row[self.serving_g]))
         elif row[self.servings]:
             book.skip("carbohydrate in servings of unknown size")
-            return book.note(row[self.notes])
         book.note(row[self.notes])
-        if len(book.entries) == before:
+        if len(book.entries) == before and not row[self.servings]:
             is_marked = any(row[column] for column in self.no_amount)
             book.skip(
                 "food or insulin without an amount" if is_marked else "ketones, alarms and empty records"

@@ -1,5 +1,6 @@
 """What a layout writes into: checked entries on the file's own clock, and an account of what was left out."""
 
+import unicodedata
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,12 +11,13 @@ from vigil_host.importers import times, values
 from vigil_host.importers.options import Options
 from vigil_host.importers.table import ABSENT, Row, Table
 from vigil_host.importers.values import BadValue
-from vigil_host.trace_format import SCALES
+from vigil_host.trace_format import EVENT_COLUMNS, SCALES
 
 # Entry.kind, beside the kinds of event. A scan is a reading taken on demand, between the regular ones.
 READING, SCAN = 0, -1
 
 _LONGEST_NOTE = 100_000
+_MOST_REASONS = 20
 _UNREADABLE = "rows that cannot be read"
 
 
@@ -132,7 +134,10 @@ class Logbook:
         """An event, from grams, units, per cent or minutes. Only a basal rate means anything at zero."""
         if amount == "":
             return
-        number = values.number(amount) if isinstance(amount, str) else amount
+        try:
+            number = values.number(amount) if isinstance(amount, str) else amount
+        except BadValue as error:
+            raise BadValue(f"{EVENT_COLUMNS[kind]} {error}") from None
         if number or kind == records.BASAL:
             self.event(kind, -1 if number < 0 else round(number * SCALES[kind]), tag, text, f"{number:g}")
 
@@ -147,13 +152,15 @@ class Logbook:
             raise BadValue(f"{error}, not {written}" if written else str(error)) from None
         if len(text) > _LONGEST_NOTE:
             raise BadValue(f"a note is longer than the limit of {_LONGEST_NOTE:,} characters")
-        self.add(kind, value, tag, text)
+        self.add(kind, value, tag, unicodedata.normalize("NFC", text))
 
     def skip(self, reason: str) -> None:
+        if reason not in self.skipped and len(self.skipped) >= _MOST_REASONS and reason != _UNREADABLE:
+            reason = "rows of other kinds"
         self.skipped[reason] = self.skipped.get(reason, 0) + 1
 
     def remark(self, text: str) -> None:
-        if text not in self.remarks:
+        if text not in self.remarks and len(self.remarks) < _MOST_REASONS:
             self.remarks.append(text)
 
     def close(self) -> None:

@@ -39,18 +39,20 @@ class _Reader:
         item = {key: row[column] for key, column in self.columns}
         if item["isValid"].lower() == "false":
             book.skip("deleted records")
-            return None
+            return
         if item["utcOffset"] and book.offset_s == 0:
             book.set_offset(round(values.number(item["utcOffset"]) * 60))
         # Many uploaders write an offset of zero wherever they are.
         book.knows_zone = book.offset_s != 0 or bool(item["sgv"] and item["utcOffset"])
         before = len(book.entries)
         if item["sgv"]:
-            return self._reading(item)
+            self._reading(item)
+            return
         if item["vigil.kind"]:
-            return self._own_event(item)
-        book.fingerstick(item["mbg"], values.MG_DL)
-        self._treatment(item)
+            self._own_event(item)
+        else:
+            book.fingerstick(item["mbg"], values.MG_DL)
+            self._treatment(item)
         if len(book.entries) == before:
             book.skip(f"records of type {quoted(item['eventType'] or item['type'])} with nothing to import")
 
@@ -58,7 +60,8 @@ class _Reader:
         text = item["sgv"]
         unit = values.MG_DL  # whatever the site shows, unless the record says otherwise and means it
         if text.isdigit() and len(text) < 3 and int(text) < _LEAST_SGV and "mmol" not in item["units"]:
-            return self.book.skip("sensor error codes")
+            self.book.skip("sensor error codes")
+            return
         if values.unit_in(item["units"]) == values.MMOL_L and values.number(text) < 35:
             unit = values.MMOL_L
         mg_dl_x10, flags = values.glucose(text, unit)

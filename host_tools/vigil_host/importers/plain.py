@@ -11,7 +11,7 @@ from vigil_host.importers.table import ABSENT, Header, Row, Table
 from vigil_host.importers.values import BadValue, quoted
 
 _NOT_A_LEVEL = r"rate|trend|change|target|ziel|alert|alarm|keto|ceto|\bmin\b|unit[se]?$|type|forecast|ratio"
-_NOT_A_MOMENT = r"zone|offset|duration|transmitter|elapsed|in range|source|type"
+_NOT_A_MOMENT = r"zone|offset|duration|transmitter|elapsed|in range|source|type|mahlzeit"
 _CLOCK = re.compile(r"\d\d?[:.]\d\d([:.]\d\d)?( ?[ap]\.? ?m\.?)?", re.IGNORECASE)
 
 
@@ -21,7 +21,7 @@ def is_trace(header: Header) -> bool:
 
 def matches(header: Header) -> bool:
     moments = _time_columns(header)
-    found = {_glucose_column(header), *_event_columns(header).values()}
+    found = {_glucose_column(header), header.named("note"), *_event_columns(header).values()}
     return bool(moments and found - {ABSENT, *moments})
 
 
@@ -35,7 +35,7 @@ def implied_header(above: list[str], cells: list[str]) -> Header | None:
         return None
     names = [""] * len(cells)
     for column, cell in enumerate(cells):
-        if times.is_time(cell):
+        if times.any_stamp(cell):
             names[column] = "date"
         elif _CLOCK.fullmatch(cell) and ":" in cell:
             names[column] = "time"
@@ -93,13 +93,19 @@ def moments(table: Table) -> tuple[list[str], list[int]]:
     clocks, dates = [], []
     for column in columns:
         sample = [row[column] for row in table.rows[:20] if row[column]]
-        if any(map(_CLOCK.fullmatch, sample)):
+        name = table.header.names[column]
+        is_date = words.says(words.DATE, name) and not words.says(words.TIME, name)
+        if not is_date and any(map(_CLOCK.fullmatch, sample)):  # 14.03.25 could be either
             clocks.append(column)
-        elif any(map(times.is_time, sample)):
+        elif any(stamp[0] % times.DAY_S for stamp in map(times.any_stamp, sample) if stamp):
+            return table.column(column), [column]
+        elif is_date or any(map(times.any_stamp, sample)):
             dates.append(column)
+        elif sample:
+            clocks.append(column)
     if not (dates and clocks):
-        dates.sort(key=lambda column: not has_time([row[column] for row in table.rows[:20]]))
         return table.column((dates or columns)[0]), (dates or columns)[:1]
+    clocks.sort(key=lambda column: not any(_CLOCK.fullmatch(row[column]) for row in table.rows[:20]))
     pairs = zip(table.column(dates[0]), table.column(clocks[0]), strict=True)
     # A spreadsheet's date comes with midnight attached. Without its time of day, a date is not a moment.
     joined = [day and clock and f"{re.sub('[T ]00:00:00$', '', day)} {clock}" for day, clock in pairs]
@@ -107,13 +113,15 @@ def moments(table: Table) -> tuple[list[str], list[int]]:
 
 
 def _take_units_row(table: Table) -> None:
-    """A row under the header with no digit in it continues the header."""
-    if table.rows and isinstance(first := table.rows[0], list) and not re.search(r"\d", "".join(first)):
+    """A row of units under the header continues it."""
+    first = table.rows[0] if table.rows else None
+    if not isinstance(first, list) or re.search(r"\d", "".join(first)):
+        return
+    if any(values.unit_in(cell) or words.fold(cell) in ("g", "u", "unit", "units") for cell in first):
         for column, cell in enumerate(first[:-1]):
             if values.unit_in(cell) and not values.unit_in(table.header.names[column]):
                 table.header.names[column] += f" {cell}"
-        if len(table.rows) > 1:
-            del table.rows[0], table.numbers[0]
+        del table.rows[0], table.numbers[0]
 
 
 def _check_shape(table: Table, book: Logbook, glucose: int) -> None:

@@ -10,7 +10,7 @@ from vigil_host.importers.table import Header, Row, Table
 from vigil_host.importers.values import quoted
 
 _KEYS = (
-    "subType value units timezoneOffset deviceTime normal extended rate deliveryType carbInput carbUnits name "
+    "subType value units timezoneOffset deviceTime normal extended rate deliveryType carbInput name "
     "nutrition nutrition.carbohydrate.net dose dose.total formulation formulation.simple.actingType "
     "duration.value duration.units"
 )

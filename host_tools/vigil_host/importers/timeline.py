@@ -102,6 +102,12 @@ def _align(books: list[Logbook]) -> None:
                 entry.offset_s = (entry.offset_s or 0) + shift_s
             else:
                 entry.offset_s = changes[bisect_right(ends_s, entry.local_s)][1]
+        if (
+            placed
+            and placed[0].is_anchored
+            and any(abs(entry.offset_s or 0) >= 86400 for entry in book.entries)
+        ):
+            raise VigilError(f"{book.path}: its clock was moved by days; give --timezone to merge it")
         placed.append(book)
 
 

@@ -56,13 +56,14 @@ def parse(text: str, order: str) -> Stamp:
     return stamp
 
 
-def is_time(text: str) -> bool:
+def any_stamp(text: str) -> Stamp | None:
+    """In whichever order of day and month gives one."""
     for order in ORDERS:
         try:
-            return bool(parse(text, order))
+            return parse(text, order)
         except BadValue:
             continue
-    return False
+    return None
 
 
 def _from_iso(text: str) -> Stamp | None:

@@ -20,12 +20,12 @@ def says(pattern: str, text: str) -> bool:
 
 
 LOW = (
-    "lo|low|niedrig|tief|bas|basse|faible|bajo|baja|nivel bajo|basso|bassa|laag|lag|lagt|lav|lavt|matala|baixo|"
-    "baixa|niski|niskie|nizka|nizky|alacsony|dusuk|низкии|低|低値"
+    "lo|low|niedrig|tief|bas|basse|faible|bajo|baja|nivel bajo|basso|bassa|laag|lag|lagt|lav|lavt|matala|"
+    "baixo|baixa|niski|niskie|nizka|nizky|alacsony|dusuk|низкии|低|低値"
 )
 HIGH = (
-    "hi|high|hoch|haut|haute|eleve|elevee|alto|alta|nivel alto|elevado|hoog|hog|hogt|hoj|hojt|hoy|hoyt|korkea|"
-    "wysoki|wysokie|vysoka|vysoky|magas|yuksek|высокии|高|高値"
+    "hi|high|hoch|haut|haute|eleve|elevee|alto|alta|nivel alto|elevado|hoog|hog|hogt|hoj|hojt|hoy|hoyt|"
+    "korkea|wysoki|wysokie|vysoka|vysoky|magas|yuksek|высокии|高|高値"
 )
 DATE = r"date|datum|fecha|\bdata\b|\bdato\b|\bday\b|paiva|tarih|дата|日期|日付|날짜"
 TIME = (
@@ -33,8 +33,8 @@ TIME = (
     r"tiempo|temporal|\bwhen\b|\bts\b|время|时间|時間|時刻|日時|시간"
 )
 GLUCOSE = (
-    r"gl[uiy][ck][oeaó]|\bglu\b|\bgl\b|\bsgv\b|\bsg\b|\bbg\b|\bbgl\b|\bbz\b|\bcgm\b|\begv\b|sugar|zucker|sokeri|"
-    r"socker|sukker|suiker|глюкоз|сахар|血糖|葡萄糖|グルコース|혈당"
+    r"gl[uiy][ck][oea]|\bglu\b|\bgl\b|\bsgv\b|\bsg\b|\bbg\b|\bbgl\b|\bbz\b|\bcgm\b|\begv\b|sugar|zucker|"
+    r"sokeri|socker|sukker|suiker|глюкоз|сахар|血糖|葡萄糖|グルコース|혈당"
 )
 CARBS = (
     r"carb|\bcho\b|kohlenhydr|\bkh\b|glucides|hidratos|koolhydr|k[ou]l+hydr|karbo|hiilihydr|weglowod|углевод"

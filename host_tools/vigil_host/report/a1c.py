@@ -130,5 +130,5 @@ def _listing(page: Page, subject: Subject, labs: list[a1c.LabResult], y: float) 
     y = page.table(y, columns, rows, left)
     if errors := [abs(lab.estimate_pct - lab.lab_pct) for lab in labs if lab.estimate_pct]:
         page.paragraph(
-            y + 14, f"Mean absolute error: {sum(errors) / len(errors):.2f} points.", left, colour=INK
+            y + 14, f"Mean absolute error: {sum(errors) / len(errors):.1f} points.", left, colour=INK
         )

@@ -206,7 +206,7 @@ def _last_days(page: Page, subject: Subject, y: float) -> None:
     width = (RIGHT - LEFT - 36) / 7
     for index, day in enumerate(range(first, end)):
         left, top = LEFT + 36 + index % 7 * width, y + index // 7 * 80
-        chart = Chart(page, Box(left, top, left + width, top + 72), (0, 24), (0, 440))
+        chart = Chart(page, Box(left, top, left + width, top + 72), (0, 24), (0, 480))
         daily.draw_day(chart, subject.curves.get(day, []), 0.6)
         if not index % 7:
             chart.y_axis(subject.limit_ticks(70, 180), subject.unit, has_grid=False)

@@ -32,7 +32,8 @@ from vigil_host.report.subject import Subject
 from vigil_host.trace import EPOCH
 
 _DAYS_A_PAGE = 7
-_PITCH, _HEIGHT = 101, 68
+_PITCH, _HEIGHT = 102, 77
+_LINES, _LINE = 2, 7.5  # of labels, above the curve
 _SAME_MEAL_H = 0.4
 _LEAST_LABELLED_MU = 1000
 _KEY = {
@@ -82,10 +83,11 @@ def pages(subject: Subject) -> Iterator[Page]:
     for start in range(0, len(days), _DAYS_A_PAGE):
         page = Page("Daily traces")
         key = [(GREEN, f"Target range, in {subject.unit}")] * (not kinds)
-        page.legend(TOP - 8, key + [entry for kind, entry in _KEY.items() if kind in kinds])
+        page.legend(TOP - 10, key + [entry for kind, entry in _KEY.items() if kind in kinds])
         for index, day in enumerate(days[start : start + _DAYS_A_PAGE]):
-            top = TOP + 18 + index * _PITCH
-            chart = Chart(page, Box(LEFT + 22, top, RIGHT - 10, top + _HEIGHT), (0, 24), (20, 420))
+            top = TOP + 12 + index * _PITCH
+            ceiling = 410 + 115 * bool(kinds)
+            chart = Chart(page, Box(LEFT + 22, top, RIGHT - 10, top + _HEIGHT), (0, 24), (20, ceiling))
             before = days[max(start + index - 1, 0)]
             _caption(chart, subject, day, day - before - 1, figures.get(day, {}), events[day])
             draw_day(chart, subject.curves.get(day, []), 0.9)
@@ -133,22 +135,23 @@ def _events(chart: Chart, events: Timed) -> None:
     doses = [(hour, mu, BLUE) for hour, mu in _summed(events, records.BOLUS) if mu >= _LEAST_LABELLED_MU]
     doses += [(hour, mu, PURPLE) for hour, mu in _summed(events, records.LONG_ACTING)]
     meals = [(hour, f"{x10 / 10:.0f} g", DARK_AMBER) for hour, x10 in _summed(events, records.CARBS)]
-    notes = [(hour, shorten(event.text, 110, 6.5), GREY) for hour, event in of(records.NOTE) if event.text]
+    notes = [(hour, shorten(event.text, 90, 6.5), GREY) for hour, event in of(records.NOTE) if event.text]
     _labels(
         chart, [meals, [(hour, f"{round(mu / 1000, 1):g} U", colour) for hour, mu, colour in doses], notes]
     )
 
 
 def _labels(chart: Chart, groups: list[list[tuple[float, str, str]]]) -> None:
-    """Each goes in the first line that has room, from its group's own line down."""
-    taken: list[list[Point]] = [[] for _ in range(4)]
-    for own, group in enumerate(filter(None, groups)):
+    """Each goes in the first line that has room, starting from its group's own."""
+    taken: list[list[Point]] = [[] for _ in range(_LINES)]
+    for own, group in enumerate(groups):
         for hour, text, colour in group:
             x, width = chart.x(hour), fonts.width(text, 6.5) + 4
             left = x if x + width < chart.box.right else x - width
-            free = (n for n in range(own, 4) if all(left > to or left + width < at for at, to in taken[n]))
+            lines = ((own + step) % _LINES for step in range(_LINES))
+            free = (n for n in lines if all(left > to or left + width < at for at, to in taken[n]))
             if (line := next(free, None)) is not None:
                 taken[line].append((left, left + width))
-                y = chart.box.top + 7.5 * (line + 1)
+                y = chart.box.top + _LINE * (line + 1)
                 chart.page.line([(x, y - 5), (x, y + 0.5)], colour, 0.9)
                 chart.page.text(left + 2, y, text, 6.5, colour)

@@ -25,8 +25,8 @@ def pages(subject: Subject) -> Iterator[Page]:
     episodes = subject.analysis.episodes
     by_kind = {kind: [episode for episode in episodes if episode.kind == kind] for kind in _KINDS}
     about = (
-        "An episode begins after 15 minutes past a limit and ends after 15 minutes back. Each very low or very"
-        " high one also counts as a low or a high. Extended: two hours low, or two hours very high."
+        "An episode begins after 15 minutes past a limit and ends after 15 minutes back. Each very low or"
+        " very high one also counts as a low or a high. Extended: two hours low, or two hours very high."
     )
     y = _summary(page, subject, by_kind, page.heading(TOP, "How many", about))
     y = page.heading(y + 26, "When", "One column for each day. A band across the chart is a habit.")
@@ -54,7 +54,7 @@ def _summary(page: Page, subject: Subject, by_kind: dict[str, list[Episode]], y:
                 duration_text(max(minutes)) if minutes else NOT_KNOWN,
             )
         )
-    titles = ("Episodes", "A week of wear", "Extended", "Mean length", "Longest")
+    titles = ("Episodes", "Per week worn", "Extended", "Mean length", "Longest")
     return page.table(y, [Column("Kind", 148, "left"), *(Column(title, 75) for title in titles)], rows)
 
 

@@ -46,13 +46,15 @@ def pages(subject: Subject) -> Iterator[Page]:
         return
     logged = sum(meal.origin != "detected" for meal in meals)
     about = (
-        f"The change from the start of each of {counted(len(meals), 'meal')}, and the median. {logged} logged,"
+        f"The rise after {counted(len(meals), 'meal')}, and its median: {logged} logged or noted,"
         f" {len(meals) - logged} detected from a rise, which may have had another cause."
     )
     y = page.heading(TOP, "Responses by time of day", about)
     _overlays(page, subject, meals, y + 12)
     ranked = [meal for meal in meals if meal.area_2h is not None]
-    about = f"By the area above the starting value in the first two hours, in {subject.unit} × minutes."
+    about = f"By the area above the starting value in the first two hours, in {subject.unit} × minutes." + (
+        " Impact goes by the peak." if subject.is_wellness else " The grade goes by the peak, or by a low."
+    )
     y = page.heading(y + 168, "Ranked by response", about)
     ranks = [rank for rank in range(len(ranked)) if rank < _LARGEST or rank >= len(ranked) - _SMALLEST]
     y = _ranking(page, subject, {rank + 1: ranked[rank] for rank in ranks}, y - 2)
@@ -79,7 +81,7 @@ def _overlays(page: Page, subject: Subject, meals: list[Response], y: float) -> 
         left = LEFT + 36 + index * (width + 12)
         chart = Chart(page, Box(left, y, left + width, y + 120), (0, _HOURS), (-top / 2, top))
         page.text(left, y - 4, f"{name} ({len(curves)})", 8, bold=True)
-        chart.x_axis((hour, f"{hour} h") for hour in range(_HOURS + 1))
+        chart.x_axis((hour, f"{hour} h") for hour in range(_HOURS))
         ticks = [(value, "" if index else label) for value, label in subject.round_ticks(-top / 2, top, 6)]
         chart.y_axis(ticks, "" if index else subject.unit)
         chart.lines(
@@ -88,7 +90,7 @@ def _overlays(page: Page, subject: Subject, meals: list[Response], y: float) -> 
         middle = []
         for at in range(_HOURS * 60 // SHAPE_STEP_MIN + 1):
             points = [curve[at] for curve in curves if at < len(curve)]
-            if len(points) >= max(3, len(curves) / 2):  # later, only the slow ones would be left
+            if len(points) >= max(3, 0.8 * len(curves)):  # later, only the slow ones would be left
                 middle.append((points[0][0], median(rise for _, rise in points)))
         chart.lines([middle], NAVY, 2.2)
         chart.frame()

@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from contourpy import FillType, contour_generator
@@ -29,14 +30,9 @@ from vigil_host.report.page import (
 from vigil_host.report.subject import Subject, date_text
 
 _GLUCOSE, _RATE = (30, 410), (-3.5, 3.5)
-# Penalties, and the colours beyond each on the low side and on the high side.
-_BANDS = (
-    (10, "#fdecea", "#fef6dc"),
-    (30, "#fad5d1", "#fde9b4"),
-    (100, "#f4b3ad", "#fad68d"),
-    (300, "#ea8f88", "#f5bb72"),
-    (1000, "#d9736d", "#eb9f5f"),
-)
+_PENALTIES = (10, 30, 100, 300, 1000)
+_LOW_COLOURS = ("#fdecea", "#fad5d1", "#f4b3ad", "#ea8f88", "#d9736d")
+_HIGH_COLOURS = ("#fef6dc", "#fde9b4", "#fad68d", "#f5bb72", "#eb9f5f")
 _CAUSES = {
     "meal": "After meals",
     "dose": "After other doses",
@@ -52,17 +48,17 @@ _LISTED = 8
 def pages(subject: Subject) -> Iterator[Page]:
     page = Page("Risk surface")
     about = (
-        "The risk of a moment is the hazard gathered on the safest way back to target, so it counts the rate of"
-        " change as well as the level: normal and falling fast is riskier than normal and flat."
+        "The risk of a moment is the hazard gathered on the safest way back to target, so it counts the"
+        " rate of change as well as the level: normal and falling fast is riskier than normal and flat."
     )
     y = page.heading(TOP, "The path through the surface", about)
-    chart = Chart(page, Box(LEFT + 36, y + 4, RIGHT, y + 404), _GLUCOSE, _RATE)
+    chart = Chart(page, Box(LEFT + 36, y + 4, RIGHT, y + 380), _GLUCOSE, _RATE)
     with tables.open_table(subject.profile) as table:
         found = exposure.measure(subject.trace, table)
         _surface(chart, table)
     _path(chart, subject, found.states)
-    about = "Each moment's risk is charged to the latest logged event that could explain it. This shows timing, not cause."
-    _causes(page, found, page.heading(y + 486, "What carried the risk", about))
+    about = "Risk is charged to the latest logged event that could explain it. This shows timing, not cause."
+    _causes(page, found, page.heading(y + 462, "What carried the risk", about))
     yield page
     page = Page("Risk by meal and night")
     _meals(page, subject, [share for share in found.shares if share.cause == "meal"])
@@ -77,15 +73,20 @@ def _surface(chart: Chart, table: RiskTable) -> None:
         for column, mg_dl in enumerate(glucose):
             size[row, column] = table.lookup(round(mg_dl * 256), round(rate * 65536)) / 256
             sign[row, column] = table.sign
-    contours = contour_generator(glucose, rates, sign * np.log1p(size), fill_type=FillType.OuterOffset)
-    for penalty, low, high in _BANDS:
-        for colour, limits in ((low, (-99, -math.log1p(penalty))), (high, (math.log1p(penalty), 99))):
-            for points, offsets in zip(*contours.filled(*limits), strict=True):
+    # The high side is painted everywhere and the low side over it, which leaves no seam where they meet.
+    for heights, colours in ((size, _HIGH_COLOURS), (np.where(sign < 0, size, 0), _LOW_COLOURS)):
+        contours = contour_generator(glucose, rates, heights, fill_type=FillType.OuterOffset)
+        for penalty, colour in zip(_PENALTIES, colours, strict=True):
+            polygons: Any = contours.filled(penalty, math.inf)
+            for points, offsets in zip(*polygons, strict=True):
                 chart.areas((ring.tolist() for ring in np.split(points, offsets[1:-1])), colour)
     y, x = chart.box.bottom + 38, chart.box.left
-    for side, name, left in ((1, "Risk of a low", x), (2, "Risk of a high", x + 250)):
+    for colours, name, left in (
+        (_LOW_COLOURS, "Risk of a low", x),
+        (_HIGH_COLOURS, "Risk of a high", x + 250),
+    ):
         chart.page.text(left, y, name, 7.5, GREY)
-        chart.page.legend(y, ((band[side], f"{band[0]}") for band in _BANDS), left + 54)  # type: ignore[misc]
+        chart.page.legend(y, zip(colours, map(str, _PENALTIES), strict=True), left + 54)
 
 
 def _path(chart: Chart, subject: Subject, states: list[State]) -> None:

@@ -7,6 +7,7 @@ from pathlib import Path
 from vigil_host.report.page import HEIGHT, NAVY, WIDTH, Box, Page, Shape, Text
 
 _ANCHORS = {"left": "", "centre": ' text-anchor="middle"', "right": ' text-anchor="end"'}
+_POLICY = "default-src 'none'; style-src 'unsafe-inline'"
 _STYLE = f"""
 body {{ margin: 0; background: #e4e8ec; font-family: Helvetica, Arial, "Liberation Sans", sans-serif }}
 nav {{ position: sticky; top: 0; padding: 10px; background: {NAVY}; overflow-x: auto; white-space: nowrap;
@@ -35,7 +36,7 @@ def write(pages: list[Page], title: str, path: Path) -> None:
     with open(path, "w", encoding="utf-8") as file:
         file.write(
             '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n'
-            "<meta http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; style-src 'unsafe-inline'\">\n"
+            f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">\n'
             '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
             f"<title>{escape(title)}</title>\n<style>{_STYLE}</style>\n</head>\n<body>\n<nav>{links}</nav>\n<main>\n"
         )
@@ -45,7 +46,8 @@ def write(pages: list[Page], title: str, path: Path) -> None:
 
 
 def _section(page: Page, number: int) -> Iterator[str]:
-    yield f'<section id="page-{number}" aria-label="{escape(page.title)}"><svg viewBox="0 0 {WIDTH} {HEIGHT}">'
+    yield f'<section id="page-{number}" aria-label="{escape(page.title)}">'
+    yield f'<svg viewBox="0 0 {WIDTH} {HEIGHT}">'
     clips: dict[Box, str] = {}
     for item in page.items:
         if isinstance(item, Text):

@@ -20,6 +20,7 @@ from vigil_host.report.page import (
 )
 from vigil_host.report.subject import NOT_KNOWN, Subject
 
+_WHOSE = ("Targets other than the ranges, mean and CV are Vigil's own.", "The targets are Vigil's own.")
 # The figure, its name, and what it measures. Numbers in braces are mg/dL.
 _METRICS = (
     ("in_range_pct", "Time in range", "From {70} to {180}"),
@@ -118,7 +119,7 @@ def _metrics(page: Page, subject: Subject, y: float) -> None:
             verdict = Cell(goals.differential_band(round(value * 1000)), GREY)
         shown = Cell(_value(subject, name, value), INK, True)
         rows.append((label, Cell(meaning, GREY), shown, Cell(target, GREY), verdict))
-    about = f"Graded for {analysis.settings.mode} mode. Targets other than time in ranges, mean and CV are Vigil's own."
+    about = f"Graded in {analysis.settings.mode} mode. {_WHOSE[subject.is_wellness]}"
     if any(grade.change for grade in analysis.grades):
         about += " Changes are from the period before."
     columns = (
@@ -130,9 +131,7 @@ def _metrics(page: Page, subject: Subject, y: float) -> None:
     )
     y = page.table(page.heading(y, "Metrics and grades", about) - 2, columns, rows, height=13)
     pressing = goals.most_pressing(analysis.grades)
-    advice = (
-        f"One thing to try: {pressing.suggestion}" if pressing else "Grades need most of a day of readings."
-    )
+    advice = f"Suggestion: {pressing.suggestion}" if pressing else "Grades need most of a day of readings."
     if pressing and pressing.grade == "good":
         advice = pressing.suggestion
     page.text(LEFT, y + 20, advice, 9, bold=True)
