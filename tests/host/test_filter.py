@@ -1,8 +1,5 @@
 """The integer filter against its float twin, FilterPy, 32-bit limits and itself in other interpreters."""
 
-import ast
-from pathlib import Path
-
 import numpy as np
 import pytest
 from filterpy.kalman import IMMEstimator, KalmanFilter
@@ -11,6 +8,7 @@ import filter_days
 from oracles import float_filter as twin
 from support import filter_runs as runs
 from support import needs
+from support.overflow import check_kernels
 from vigil.glucose import estimator, fixed, gaussian, imm, model, transition
 from vigil.records import Event, Reading
 from vigil_host import importers, runtime
@@ -86,36 +84,8 @@ def test_micropython_gives_the_same_bits(bits):
         )
 
 
-class _CheckArithmetic(ast.NodeTransformer):
-    def visit_BinOp(self, node):
-        self.generic_visit(node)
-        if isinstance(node.right, ast.Name) and node.right.id == "pad":
-            return node
-        return ast.copy_location(ast.Call(ast.Name("_fits", ast.Load()), [node], []), node)
-
-
-def _fits(value):
-    assert -(2**31) <= value < 2**31
-    return value
-
-
-@pytest.fixture
-def checked_kernels(monkeypatch):
-    """Recompile every viper kernel so that a result beyond 32 bits fails, wherever it arises."""
-    for module in (fixed, model, transition, gaussian, imm, estimator):
-        monkeypatch.setattr(module, "_fits", _fits, raising=False)
-        for node in ast.parse(Path(module.__file__).read_text("utf-8")).body:
-            if isinstance(node, ast.FunctionDef) and "viper" in "".join(
-                map(ast.unparse, node.decorator_list)
-            ):
-                tree = ast.fix_missing_locations(ast.Module([_CheckArithmetic().visit(node)], []))
-                made = {}
-                exec(compile(tree, module.__file__, "exec"), vars(module), made)
-                monkeypatch.setattr(getattr(module, node.name), "__code__", made[node.name].__code__)
-
-
-@pytest.mark.usefixtures("checked_kernels")
-def test_nothing_overflows_32_bits():
+def test_nothing_overflows_32_bits(monkeypatch):
+    check_kernels(monkeypatch, fixed, model, transition, gaussian, imm, estimator)
     with pytest.raises(AssertionError):
         fixed.mul(2**30, 2**30)
     for seed, (weight_kg, basal_mu_h) in enumerate([(5, 0), (5, 10**6), (70, 1), (300, 0)]):

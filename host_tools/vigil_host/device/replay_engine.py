@@ -18,10 +18,10 @@ _LINE = "%d " * 18 + "\n"
 
 
 class Replay:
-    def __init__(self, settings: Settings, table: risk.RiskTable, weights: bytes) -> None:
+    def __init__(self, settings: Settings, table: risk.RiskTable, forecaster: Forecaster) -> None:
         self._settings = settings
         self._engine = Engine(settings, table)
-        self._engine.forecaster = Forecaster(settings.personal_learning, weights)
+        self._engine.forecaster = forecaster
         self._alarms = Alarms(settings)
         self._now = conditions.Situation()
 
@@ -77,12 +77,11 @@ class Replay:
 
 def main() -> None:
     settings = Settings()
-    settings.personal_learning = sys.argv[4] == "1"
     with open(sys.argv[3], "rb") as file:
-        weights = file.read()
+        forecaster = Forecaster(sys.argv[4] == "1", file.read())
     path = f"{sys.argv[2]}/{risk.profile_for(settings.age_years)}.bin"
     with open(path, "rb") as table, open(sys.argv[1]) as lines:
-        replay = Replay(settings, risk.RiskTable(table), weights)
+        replay = Replay(settings, risk.RiskTable(table), forecaster)
         for line in lines:
             replay.take(line)
 
