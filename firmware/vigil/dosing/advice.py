@@ -35,7 +35,7 @@ _MESSAGES = (
     ("changed", "Things have changed. Ask again, or log what you have already taken."),
     ("logged", "This dose is already logged."),
 )
-_VALID_S = const(5 * 60)
+VALID_S = const(5 * 60)
 _READINGS_S = const(4 * 3600)  # food older than this is gone, so why it was eaten does not matter
 _DRIFT_X10 = const(100)
 _ROUNDING_MU = const(20)
@@ -61,7 +61,7 @@ def advise(receiver: "Receiver", carbs_x10: int = 0) -> "Generator[None, None, A
         receiver.limits()[0],
         carbs_x10,
     )
-    advice.expires_s = now_s + _VALID_S
+    advice.expires_s = now_s + VALID_S
     advice.basis = (therapy, pending, entries[0])
     # Readings and entries can arrive while this yields.
     if not advice.refused and (refused := check(receiver, advice)):
@@ -81,7 +81,7 @@ def check(receiver: "Receiver", advice: Advice) -> str:
     if refused := bolus.glucose_refusal(reading, _engine(receiver), now_s, receiver.limits()[0]):
         return refused
     therapy, (insulin_mu, carbs_g), _ = advice.basis
-    pending = _pending(receiver, advice.expires_s - _VALID_S)
+    pending = _pending(receiver, advice.expires_s - VALID_S)
     is_same = (
         reading
         and abs(reading.mg_dl_x10 - advice.glucose_x10) <= _DRIFT_X10
@@ -100,7 +100,7 @@ def confirm(receiver: "Receiver", advice: Advice, dose_mu: int | None = None, me
     refused = check(receiver, advice)
     now_s = receiver.clock.now_s()
     if not refused:
-        events = receiver.journal.events(advice.expires_s - _VALID_S - bolus.HISTORY_S, now_s + 1)
+        events = receiver.journal.events(advice.expires_s - VALID_S - bolus.HISTORY_S, now_s + 1)
         refused = "changed" if sum(map(_mark, events)) != advice.basis[2] else ""
     if refused:
         raise ValueError(message(refused))
@@ -152,5 +152,5 @@ def _pending(receiver: "Receiver", asked_s: int) -> tuple[int, int]:
     """What the filter will have on board at expiry: a new entry moves it, and a new reading does not."""
     if not receiver.engine:
         return 0, 0
-    estimator, then_s = receiver.engine.estimator, asked_s + _VALID_S
+    estimator, then_s = receiver.engine.estimator, asked_s + VALID_S
     return estimator.insulin_on_board_mu(then_s), estimator.carbs_on_board_g(then_s)

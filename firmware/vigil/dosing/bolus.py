@@ -3,7 +3,7 @@
 from vigil import records
 from vigil.compat import TYPE_CHECKING, const
 from vigil.dosing import model
-from vigil.dosing.optimiser import Optimiser, target_path
+from vigil.dosing.optimiser import Optimiser
 
 if TYPE_CHECKING:
     from collections.abc import Generator, Iterable
@@ -15,7 +15,8 @@ if TYPE_CHECKING:
 
 HISTORY_S = const(12 * 3600)
 MAX_CARBS_X10 = const(3000)
-_CAP_PCT = 120  # of the formula
+_CAP_PCT = const(120)  # of the formula
+_PACE = (200, 2, 5, 1)  # patient, because a bolus cannot be taken back
 _STALE_S = const(15 * 60)
 _RECENT_S = const(15 * 60)
 _ONE_DOSE_S = const(30 * 60)  # boluses this close together share one maximum
@@ -159,9 +160,12 @@ def calculate(
         return
     optimiser = Optimiser()
     yield
-    path = target_path(sum(mode[0] * mode[1] for mode in modes), target)
-    plan = yield from optimiser.plan(futures, path, sensitivity, [(0, 1000)])
-    advice.optimum_mu = dose_mu = int(plan[0] * 1000)
+    path = optimiser.target_path(
+        settings, _PACE, sum(mode[0] * mode[1] for mode in modes), on_board, advice.carbs_x10 / 10
+    )
+    # A mode that wants less than none must count against the others, or each asking would find a little more.
+    plan = yield from optimiser.plan(futures, path, sensitivity, [(-1000, 1000)])
+    advice.optimum_mu = dose_mu = max(round(plan[0] * 1000), 0)
     for name, limit_mu in (
         ("low_guard", int(optimiser.safe_bolus_u(curve, low_mg_dl, target, sensitivity) * 1000)),
         ("formula", cap_mu),

@@ -7,7 +7,6 @@ logs in which the two arrive together, so they are too weak to dose from and are
 from math import exp
 
 from vigil.compat import TYPE_CHECKING, const
-from vigil.glucose.model import GUT_PEAK_MIN
 from vigil.glucose.transition import INFLUX, PLASMA, PLASMA_SHARE_Q16
 from vigil.records import BASAL, BOLUS, CARBS
 
@@ -18,9 +17,9 @@ if TYPE_CHECKING:
 STEP_MIN = const(15)
 STEPS = const(24)
 # Three of these, from injection to effect: slower than rapid insulins act, so doses do not stack.
-INSULIN_LAG_MIN = 50
-# How long a trend that insulin and food do not explain goes on, in each of the filter's modes.
-_TREND_MIN = (30, 30, 30)
+INSULIN_LAG_MIN = const(55)
+GUT_LAG_MIN = const(55)  # two of these
+_TREND_MIN = const(12)  # how long a trend goes on that insulin and food do not explain
 
 
 class Lags:
@@ -63,7 +62,7 @@ class OnBoard:
 
     def __init__(self, time_s: int, usual_mu_h: int) -> None:
         self.insulin = Lags(INSULIN_LAG_MIN)
-        self.carbs = Lags(GUT_PEAK_MIN)  # food skips the first lag
+        self.carbs = Lags(GUT_LAG_MIN)  # food skips the first lag
         self.extra_u_h = 0.0
         self._time_s = time_s
         self._usual_mu_h = usual_mu_h
@@ -109,9 +108,9 @@ def predict(
     explained = per_g * carbs.outflow_per_min() - per_u * insulin.outflow_per_min()
     total = sum(mode[0] for mode in modes)
     futures = []
-    for (probability, mg_dl, rate), trend_min in zip(modes, _TREND_MIN):
-        to_come = (rate - explained) * trend_min
-        settled, fade, curve = mg_dl + to_come, exp(-STEP_MIN / trend_min), []
+    for probability, mg_dl, rate in modes:
+        to_come = (rate - explained) * _TREND_MIN
+        settled, fade, curve = mg_dl + to_come, exp(-STEP_MIN / _TREND_MIN), []
         for effect in effects:
             to_come *= fade
             curve.append(settled - to_come + effect)

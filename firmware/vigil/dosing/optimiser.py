@@ -7,22 +7,18 @@ from math import exp
 
 from vigil.compat import TYPE_CHECKING
 from vigil.dosing import linear
-from vigil.dosing.model import INSULIN_LAG_MIN, STEP_MIN, STEPS, Lags
+from vigil.dosing.model import INSULIN_LAG_MIN, STEP_MIN, STEPS, Lags, OnBoard
 
 if TYPE_CHECKING:
     from collections.abc import Generator
 
-_RETURN_MIN = 60
+    from vigil.store.settings import Settings
+
+    # The time constant of a high's return, in minutes; the multiple of insulin on board, and the mg/dL for
+    # each gram on board, that are left alone; and the share of a covered meal's rise that is accepted.
+    Pace = tuple[float, float, float, float]
+
 _SLACK = 1e-4
-
-
-def target_path(mg_dl: float, target_mg_dl: int) -> list[float]:
-    """A high is to come down gradually, and a low to end at once."""
-    excess, fade, path = max(mg_dl - target_mg_dl, 0), exp(-STEP_MIN / _RETURN_MIN), []
-    for _ in range(STEPS):
-        excess *= fade
-        path.append(target_mg_dl + excess)
-    return path
 
 
 class Optimiser:
@@ -44,6 +40,26 @@ class Optimiser:
                 normal[block - 1][block - 1] += smoothing
                 normal[block - 1][block] -= smoothing
                 normal[block][block - 1] -= smoothing
+
+    def target_path(
+        self, settings: "Settings", pace: "Pace", mg_dl: float, on_board: OnBoard, carbs_g: float
+    ) -> list[float]:
+        """A low is to end at once, and a high to come down gradually.
+
+        The part of a high that is put down to a recent meal, or left to recent insulin, is not chased.
+        """
+        return_min, insulin_share, mg_dl_per_g, rise_share = pace
+        target, per_u = settings.target_mg_dl, settings.sensitivity_mg_dl
+        insulin_u, earlier_g = max(on_board.insulin.left(), 0), on_board.carbs.left()
+        excess = max(mg_dl - target, 0)
+        tolerated = min(excess, insulin_share * per_u * insulin_u + mg_dl_per_g * earlier_g)
+        excess -= tolerated
+        rise_per_g = rise_share * per_u * 10 / settings.carb_ratio_g_x10
+        fade, path = exp(-STEP_MIN / return_min), []
+        for grams, acted in zip(on_board.carbs.released(carbs_g), self.responses[0]):
+            excess *= fade
+            path.append(target + tolerated + excess + rise_per_g * (grams - (earlier_g + carbs_g) * acted))
+        return path
 
     def plan(
         self,

@@ -1,0 +1,74 @@
+"""Therapy settings from history, each with an interval or the reason why there is none."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import stats
+
+from vigil.store.settings import SCHEMA
+from vigil_host.trace import Trace
+from vigil_host.tune.days import last_days
+from vigil_host.tune.fit import fit
+
+LEAST_DAYS = 5
+_MODEL_ERROR = 0.1  # as a share of the value: no number of days removes it
+_WIDEST = 0.5
+_RULE_MG_DL = 1800  # over the daily insulin, the rule of thumb for sensitivity
+
+
+@dataclass
+class Estimate:
+    """`low` to `high` is meant to hold the truth 95 times in 100. With a `reason`, there are no numbers."""
+
+    value: float | None = None
+    low: float | None = None
+    high: float | None = None
+    reason: str | None = None
+
+
+@dataclass
+class Tuning:
+    days: int
+    basal_u_h: Estimate
+    carb_ratio_g: Estimate
+    sensitivity_mg_dl: Estimate
+    caution: str | None = None
+
+
+def tune(trace: Trace, most_days: int = 28, target_mg_dl: float = 110) -> Tuning:
+    days = last_days(trace, most_days)
+    count = len(days.usable)
+    if count < LEAST_DAYS:
+        lack = Estimate(
+            reason=f"it takes {LEAST_DAYS} days with 70% sensor wear, two logged meals and a bolus, not {count}"
+        )
+        return Tuning(count, lack, lack, lack)
+    found = fit(days, target_mg_dl)
+    sensitivity = _estimate(found.sensitivity_mg_dl, "sensitivity_mg_dl", 1)
+    ratio = _estimate(found.carb_ratio_g, "carb_ratio_g_x10", 10)
+    if days.basal_u_h is None:
+        return Tuning(count, Estimate(reason="no basal or long-acting insulin is logged"), ratio, sensitivity)
+    mean_u_h = days.of_usable(days.basal_u_h).mean()
+    result = Tuning(
+        count, _estimate(mean_u_h + found.extra_basal_u_h, "basal_mu_h", 1000), ratio, sensitivity
+    )
+    usual = _RULE_MG_DL / (24 * mean_u_h + days.of_usable(days.bolus_u).sum() / count)
+    if sensitivity.value and sensitivity.value < usual / 2:
+        result.caution = (
+            f"The sensitivity is under half of the {usual:.0f} mg/dL that the daily insulin suggests. "
+            "Food that was not logged has this effect, and too low a figure means too large a correction."
+        )
+    return result
+
+
+def _estimate(values: np.ndarray, setting: str, scale: int) -> Estimate:
+    """`values` are as in `Fit`; times `scale`, they are in the setting's unit."""
+    value, others = float(values[0]), values[1:]
+    least, most = SCHEMA[setting][2:]
+    if not (np.isfinite(values).all() and least <= value * scale <= most):
+        return Estimate(reason="the log gives no plausible value")
+    sampling = stats.t.ppf(0.975, len(others) - 1) * np.sqrt((len(others) - 1) * others.var())
+    margin = float(np.hypot(sampling, _MODEL_ERROR * value))
+    if margin >= _WIDEST * value:
+        return Estimate(reason="the days disagree, or doses follow meals too closely to tell them apart")
+    return Estimate(*(float(f"{number:.3g}") for number in (value, value - margin, value + margin)))
