@@ -19,17 +19,18 @@ CLARITY = {
         "EGV,Warnung,Kalibrierung,Insulin,Schnell wirkend,Lang wirkend,Kohlenhydrate,Sport,Niedrig,Hoch",
     ),
     "french": (
-        "Index,Horodatage (AAAA-MM-JJThh:mm:ss),Type d'événement,Sous-type d'événement,Patient,Appareil,Source,"
-        "Glycémie (mg/dL),Insuline (u),Glucides (grammes),Durée (hh:mm:ss),Variation (mg/dL/min),Émetteur,ID",
+        "Index,Horodatage (AAAA-MM-JJThh:mm:ss),Type d'événement,Sous-type d'événement,Patient,Appareil,"
+        "Source,Glycémie (mg/dL),Insuline (u),Glucides (grammes),Durée (hh:mm:ss),Variation (mg/dL/min),A,B",
         "VGE,Alerte,Étalonnage,Insuline,Action rapide,Action prolongée,Glucides,Exercice,Bas,Élevé",
     ),
     "invented": (
-        "Qa,Qb (QQQQ-QQ-QQTqq:qq:qq),Qc,Qd,Qe,Qf,Qg,Qh (mg/dL),Qi (u),Qj (g),Qk (qq:qq:qq),Ql (mg/dL/min),Qm,Qn",
+        "Qa,Qb (QQ-QQTqq:qq:qq),Qc,Qd,Qe,Qf,Qg,Qh (mg/dL),Qi (u),Qj (g),Qk (qq:qq:qq),Ql,Qm,Qn",
         "Za,Zb,Zc,Zd,Fast-Acting,Long-Acting,Ze,Zf,Zlo,Zhi",
     ),
 }
 LIBREVIEW = {
-    "english": "Device,Serial Number,Device Timestamp,Record Type,Historic Glucose mmol/L,Scan Glucose mmol/L,"
+    "english": "Device,Serial Number,Device Timestamp,Record Type,Historic Glucose mmol/L,"
+    "Scan Glucose mmol/L,"
     "Non-numeric Rapid-Acting Insulin,Rapid-Acting Insulin (units),Non-numeric Food,Carbohydrates (grams),"
     "Carbohydrates (servings),Non-numeric Long-Acting Insulin,Long-Acting Insulin Value (units),Notes,"
     "Strip Glucose mmol/L,Ketone mmol/L,Meal Insulin (units),Correction Insulin (units),"
@@ -37,7 +38,8 @@ LIBREVIEW = {
     "german": "Gerät,Seriennummer,Gerätezeitstempel,Aufzeichnungstyp,Glukosewert-Verlauf mmol/L,"
     "Glukose-Scan mmol/L,Nicht numerisches schnellwirkendes Insulin,Schnellwirkendes Insulin (Einheiten),"
     "Nicht numerische Nahrungsdaten,Kohlenhydrate (Gramm),Kohlenhydrate (Portionen),"
-    "Nicht numerisches Depotinsulin,Depotinsulin (Einheiten),Notizen,Glukose-Teststreifen mmol/L,Keton mmol/L,"
+    "Nicht numerisches Depotinsulin,Depotinsulin (Einheiten),Notizen,Glukose-Teststreifen mmol/L,"
+    "Keton mmol/L,"
     "Mahlzeiteninsulin (Einheiten),Korrekturinsulin (Einheiten),Insulin-Änderung durch Anwender (Einheiten)",
     "invented": "Qa,Qb,Qc,Qd,Qe mmol/L,Qf mmol/L,Qg,Qh,Qi,Qj,Qk,Ql,Qm,Qn,Qo mmol/L,Qp mmol/L,Qq,Qr,Qs",
 }

@@ -36,9 +36,8 @@ def measure(folder):
         for suffix in ("html", "pdf"):
             out = folder / f"report.{suffix}"
             seconds, megabytes = costs[days, suffix] = cost("report", folder / "trace.csv", "--out", out)
-            print(
-                f"{days} days, {suffix}: {seconds:.1f} s, {megabytes:.0f} MB, file {out.stat().st_size / 1e6:.1f} MB"
-            )
+            size = out.stat().st_size / 1e6
+            print(f"{days} days, {suffix}: {seconds:.1f} s, {megabytes:.0f} MB, file {size:.1f} MB")
     is_met = True
     for suffix in ("html", "pdf"):
         time, memory = (

@@ -8,6 +8,7 @@ from collections import defaultdict
 from datetime import timedelta, tzinfo
 from functools import cache
 from itertools import pairwise
+from statistics import median
 
 from vigil_host.importers.logbook import READING, Entry
 from vigil_host.trace import EPOCH
@@ -30,8 +31,8 @@ def _repeated_from(entries: list[Entry], index: int) -> int | None:
     """The start of the hour that is lived twice, if that is why this entry is earlier than the last."""
     entry, earlier = entries[index], entries[max(index - _LOOK_BACK, 0) : index]
     steps_s = [later.local_s - one.local_s for one, later in pairwise(earlier[-_ORDERLY:])]
-    if not steps_s or not 0 <= min(steps_s) <= _LONGEST_INTERVAL_S:  # the rows are just out of order
-        return None
+    if not steps_s or min(steps_s) < 0 or median(steps_s) > _LONGEST_INTERVAL_S:
+        return None  # the rows are just out of order
     hour, last_s = entry.local_s // _HOUR_S, earlier[-1].local_s
     if last_s // _HOUR_S == hour and last_s - entry.local_s > _LONGEST_INTERVAL_S and _may_repeat(hour):
         return hour * _HOUR_S

@@ -49,7 +49,8 @@ def pages(subject: Subject) -> Iterator[Page]:
     if shown := [one for one in estimates if one.status == "shown" and one.pct]:
         day = date_text(subject.trace.local_time(shown[-1].time_s))
         page.text(LEFT, y + 10, _both_units(shown[-1].pct or 0), 15, bold=True)
-        page.text(LEFT, y + 22, f"Latest estimate, {day}", 7.5, GREY)
+        since = "" if shown[-1] is estimates[-1] else "; too few readings since then"
+        page.text(LEFT, y + 22, f"Latest estimate, {day}{since}", 7.5, GREY)
     else:
         page.text(
             LEFT, y + 14, "No estimate yet: it needs three days of readings, and 70% wear.", 9, bold=True

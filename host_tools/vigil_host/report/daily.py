@@ -1,6 +1,6 @@
 """Each day's trace, with what was eaten, dosed and noted."""
 
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Iterator
 from datetime import timedelta
 from itertools import pairwise
@@ -80,19 +80,21 @@ def pages(subject: Subject) -> Iterator[Page]:
     figures = {(day.date - EPOCH.date()).days: day.metrics for day in subject.analysis.days}
     days = sorted(subject.curves.keys() | events.keys())
     kinds = {event.kind for timed in events.values() for _, event in timed}
+    highest = max(reading.mg_dl_x10 for reading in subject.trace.readings) / 10
+    scale = 250 if highest <= 250 else 300 if highest <= 300 else 400
+    ceiling = scale * (1.3 if kinds else 1.03)  # with room for the labels
     for start in range(0, len(days), _DAYS_A_PAGE):
         page = Page("Daily traces")
         key = [(GREEN, f"Target range, in {subject.unit}")] * (not kinds)
         page.legend(TOP - 10, key + [entry for kind, entry in _KEY.items() if kind in kinds])
         for index, day in enumerate(days[start : start + _DAYS_A_PAGE]):
             top = TOP + 12 + index * _PITCH
-            ceiling = 410 + 115 * bool(kinds)
             chart = Chart(page, Box(LEFT + 22, top, RIGHT - 10, top + _HEIGHT), (0, 24), (20, ceiling))
             before = days[max(start + index - 1, 0)]
             _caption(chart, subject, day, day - before - 1, figures.get(day, {}), events[day])
             draw_day(chart, subject.curves.get(day, []), 0.9)
             chart.x_axis(hour_ticks(3), has_grid=False)
-            chart.y_axis(subject.limit_ticks(70, 180, 400), has_grid=False, size=6.5)
+            chart.y_axis(subject.limit_ticks(70, 180, scale), has_grid=False, size=6.5)
             _events(chart, events[day])
             chart.frame()
         yield page
@@ -131,7 +133,11 @@ def _events(chart: Chart, events: Timed) -> None:
 
     chart.bars(((hour, 20, hour + event.value / 60, 38) for hour, event in of(records.ACTIVITY)), GREEN)
     chart.lines(([(hour, 20), (hour, 38)] for hour, _ in of(records.BOLUS)), BLUE, 0.6)
-    chart.dots([(hour, min(event.value / 10, 410)) for hour, event in of(records.FINGERSTICK)], RED, 3.5)
+    chart.dots(
+        [(hour, min(event.value / 10, 0.8 * chart.y_span[1])) for hour, event in of(records.FINGERSTICK)],
+        RED,
+        3.5,
+    )
     doses = [(hour, mu, BLUE) for hour, mu in _summed(events, records.BOLUS) if mu >= _LEAST_LABELLED_MU]
     doses += [(hour, mu, PURPLE) for hour, mu in _summed(events, records.LONG_ACTING)]
     meals = [(hour, f"{x10 / 10:.0f} g", DARK_AMBER) for hour, x10 in _summed(events, records.CARBS)]
@@ -142,16 +148,17 @@ def _events(chart: Chart, events: Timed) -> None:
 
 
 def _labels(chart: Chart, groups: list[list[tuple[float, str, str]]]) -> None:
-    """Each goes in the first line that has room, starting from its group's own."""
+    """Each goes in its group's own line; those that find no room there then try the other."""
     taken: list[list[Point]] = [[] for _ in range(_LINES)]
-    for own, group in enumerate(groups):
-        for hour, text, colour in group:
-            x, width = chart.x(hour), fonts.width(text, 6.5) + 4
-            left = x if x + width < chart.box.right else x - width
-            lines = ((own + step) % _LINES for step in range(_LINES))
-            free = (n for n in lines if all(left > to or left + width < at for at, to in taken[n]))
-            if (line := next(free, None)) is not None:
-                taken[line].append((left, left + width))
-                y = chart.box.top + _LINE * (line + 1)
-                chart.page.line([(x, y - 5), (x, y + 0.5)], colour, 0.9)
-                chart.page.text(left + 2, y, text, 6.5, colour)
+    waiting = deque((own % _LINES, True, label) for own, group in enumerate(groups) for label in group)
+    while waiting:
+        line, is_own, (hour, text, colour) = waiting.popleft()
+        x, width = chart.x(hour), fonts.width(text, 6.5) + 4
+        left = x if x + width < chart.box.right else x - width
+        if all(left > to or left + width < at for at, to in taken[line]):
+            taken[line].append((left, left + width))
+            y = chart.box.top + _LINE * (line + 1)
+            chart.page.line([(x, y - 5), (x, y + 0.5)], colour, 0.9)
+            chart.page.text(left + 2, y, text, 6.5, colour)
+        elif is_own:
+            waiting.append(((line + 1) % _LINES, False, (hour, text, colour)))

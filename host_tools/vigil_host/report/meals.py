@@ -90,7 +90,8 @@ def _overlays(page: Page, subject: Subject, meals: list[Response], y: float) -> 
         middle = []
         for at in range(_HOURS * 60 // SHAPE_STEP_MIN + 1):
             points = [curve[at] for curve in curves if at < len(curve)]
-            if len(points) >= max(3, 0.8 * len(curves)):  # later, only the slow ones would be left
+            # A response ends when it is back, but not within two hours; later, the slow ones are left.
+            if len(points) >= max(3, 0.8 * len(curves) * (at * SHAPE_STEP_MIN > 120)):
                 middle.append((points[0][0], median(rise for _, rise in points)))
         chart.lines([middle], NAVY, 2.2)
         chart.frame()
