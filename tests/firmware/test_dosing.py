@@ -128,6 +128,14 @@ def test_nothing_is_logged_until_confirmed_and_then_once():
         rig.follow(mg_dl)
 
 
+def test_a_recent_correction_is_not_repeated_and_does_not_eat_into_the_meal():
+    rig = _steady(230)
+    advice.confirm(rig.receiver, _ask(rig))
+    rig.follow(230, 229, 227, 224)
+    equal(_ask(rig).dose_mu, 0)
+    assert 5500 <= _ask(rig, 60).dose_mu <= 6000
+
+
 def test_boluses_close_together_share_the_maximum():
     rig = _steady(180, max_bolus_mu=4000)
     answer = _ask(rig, 120)

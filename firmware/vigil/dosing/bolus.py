@@ -16,7 +16,9 @@ if TYPE_CHECKING:
 HISTORY_S = const(12 * 3600)
 MAX_CARBS_X10 = const(3000)
 _CAP_PCT = const(120)  # of the formula
-_PACE = (200, 2, 5, 1)  # patient, because a bolus cannot be taken back
+_PATIENT = (240, 1, 4, 0.5)  # a bolus cannot be taken back
+_PROMPT = (150, 0, 0, 0.5)
+_ANY_U = const(1000)
 _STALE_S = const(15 * 60)
 _RECENT_S = const(15 * 60)
 _ONE_DOSE_S = const(30 * 60)  # boluses this close together share one maximum
@@ -160,12 +162,16 @@ def calculate(
         return
     optimiser = Optimiser()
     yield
-    path = optimiser.target_path(
-        settings, _PACE, sum(mode[0] * mode[1] for mode in modes), on_board, advice.carbs_x10 / 10
-    )
-    # A mode that wants less than none must count against the others, or each asking would find a little more.
-    plan = yield from optimiser.plan(futures, path, sensitivity, [(-1000, 1000)])
-    advice.optimum_mu = dose_mu = max(round(plan[0] * 1000), 0)
+    now_mg_dl, dose_mu = sum(mode[0] * mode[1] for mode in modes), 0
+    # Patience holds back a correction, but never insulin that the meal needs.
+    for pace, most_mu in ((_PATIENT, _ANY_U * 1000), (_PROMPT, advice.meal_mu)):
+        if dose_mu < most_mu:
+            path = optimiser.target_path(settings, pace, now_mg_dl, on_board, advice.carbs_x10 / 10)
+            yield
+            # A mode that wants less than none counts against the others, or each asking would find more.
+            plan = yield from optimiser.plan(futures, path, sensitivity, [(-_ANY_U, _ANY_U)])
+            dose_mu = max(dose_mu, min(round(plan[0] * 1000), most_mu))
+    advice.optimum_mu = dose_mu
     for name, limit_mu in (
         ("low_guard", int(optimiser.safe_bolus_u(curve, low_mg_dl, target, sensitivity) * 1000)),
         ("formula", cap_mu),

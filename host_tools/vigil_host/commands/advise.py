@@ -163,7 +163,7 @@ def _lines(answer: dict[str, Any]) -> list[str]:
         ("Optimiser", answer["optimum_u"]),
     )
     return [
-        f"{answer['units']:g} U at {answer['time']}{limit}. It holds for {answer['expires_after_min']} minutes.",
+        f"{answer['units']:g} U at {answer['time']}{limit}. Good for {answer['expires_after_min']} min.",
         *(f"  {label:28}{units:z7.2f} U" for label, units in parts),
         f"  Predicted, hourly: {hourly} mg/dL",
         "Not a medical device: check each dose yourself. Nothing was logged.",

@@ -80,9 +80,7 @@ def run(args: argparse.Namespace) -> None:
         print_json(report)
     else:
         print(results.table(report["cohorts"]))
-        print(
-            f"\nSimulated patients: {args.days} days each, seed {args.seed}, dosing under {report['runtime']}."
-        )
+        print(f"\nSimulated for {args.days} days, seed {args.seed}, dosing under {report['runtime']}.")
         print(f"Plots are in {args.out}." if paths else "For plots, add --out DIR.")
 
 

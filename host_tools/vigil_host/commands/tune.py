@@ -55,9 +55,8 @@ def run(args: argparse.Namespace) -> None:
         if found.reason:
             print(f"{label:12} {_LACKING}: {found.reason}")
         else:
-            print(
-                f"{label:12} {found.value / scale:.3g} {unit} ({found.low / scale:.3g} to {found.high / scale:.3g})"
-            )
+            value, low, high = (number / scale for number in (found.value, found.low, found.high))
+            print(f"{label:12} {value:.3g} {unit} ({low:.3g} to {high:.3g})")
     if result.caution:
         print(result.caution)
     print(f"From {result.days} days. No setting was changed: discuss these with your care team first.")

@@ -40,7 +40,7 @@ def tune(trace: Trace, most_days: int = 28, target_mg_dl: float = 110) -> Tuning
     count = len(days.usable)
     if count < LEAST_DAYS:
         lack = Estimate(
-            reason=f"it takes {LEAST_DAYS} days with 70% sensor wear, two logged meals and a bolus, not {count}"
+            reason=f"needs {LEAST_DAYS} days with 70% sensor wear, two meals and a bolus; has {count}"
         )
         return Tuning(count, lack, lack, lack)
     found = fit(days, target_mg_dl)
