@@ -251,6 +251,7 @@ def test_tidepool_workbook(read):
         "Timestamp,Glucose (mg/dL)\n2025-03-14 20:05,180.2\n",
         "2025-03-14 20:05\t10,0\n",
         "Datum;Uhrzeit;Blutzucker (mmol/l)\n14.03.25;20:05;10,0\n",
+        "Glucose log;Date: last week\n\nTimestamp;Glucose (mmol/L)\n2025-03-14 20:05;10,0\n",
         "Qa;Qb mmol/L\n14/03/2025 20.05;10\n",
         "Date,Time,BG\n,,mmol/L\n3/14/2025,8:05 PM,10\n",
         "Heure,Glycémie (g/L)\n14 mars 2025 20h05,1.802\n",
@@ -268,6 +269,12 @@ def test_plain_tables(read, text):
     assert [(trace.local_time(one.time_s), one.mg_dl_x10) for one in trace.readings] == [
         (datetime(2025, 3, 14, 20, 5), 1802)
     ]
+
+
+def test_a_diary_with_everyday_column_names(read):
+    trace = read("Time,Glucose (mg/dL),Insulin (U),Carbs (g),Comments\n2025-03-14 08:00,NA,2,30,toast\n")
+    assert events(trace) == [("08:00", CARBS, 300), ("08:00", BOLUS, 2000), ("08:00", NOTE, 0)]
+    assert trace.skipped == {"cells marked as missing": 1}
 
 
 def test_a_workbook_keeps_its_dates_and_a_note_typed_like_a_formula(read):

@@ -1,5 +1,6 @@
 """Finds the tables in a file, and the layout that reads each."""
 
+import re
 from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
 from pathlib import Path
@@ -14,6 +15,7 @@ from vigil_host.importers.values import quoted
 
 _MOST_TITLE_ROWS = 60
 _PREVIEW = 1 << 16
+_VALUE = re.compile(r"\s*(\d.*|low|high)\s*", re.IGNORECASE)
 
 Rows = list[tuple[int, list[str]]]
 
@@ -107,8 +109,15 @@ def _exact_header(rows: Rows) -> tuple[int, Header, Layout] | None:
 
 
 def _plain_header(rows: Rows) -> tuple[int, Header, Layout] | None:
-    found = [(index + 1, header, _PLAIN) for index, header in _headers(rows) if plain.matches(header)]
-    return found[0] if found else None
+    """The last that fits before the numbers begin: a title may name glucose and a date too."""
+    found: tuple[int, Header, Layout] | None = None
+    for index, header in _headers(rows):
+        between = rows[found[0] : index + 1] if found else []
+        if any(_VALUE.fullmatch(cell) for _, cells in between for cell in cells):
+            break
+        if plain.matches(header):
+            found = index + 1, header, _PLAIN
+    return found
 
 
 def _implied_header(rows: Rows) -> tuple[int, Header, Layout] | None:

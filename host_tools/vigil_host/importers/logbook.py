@@ -167,7 +167,7 @@ class Logbook:
         """A few bad rows in an export are damage; if most are bad, the file has been misunderstood."""
         bad = self.skipped.get(_UNREADABLE, 0)
         if bad and not self.entries or bad > len(self.entries) and not self.options.skip_bad_rows:
-            raise VigilError(f"{self.path}: {self._first_bad} ({bad} rows cannot be read)")
+            raise VigilError(f"{self.path}: {self._first_bad} (unreadable rows: {bad})")
         if not self.entries:
             left_out = "".join(f"; {line}" for line in self.account())
             raise VigilError(f"{self.path}: holds no readings or events{left_out}")

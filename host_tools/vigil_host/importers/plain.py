@@ -16,7 +16,8 @@ _CLOCK = re.compile(r"\d\d?[:.]\d\d([:.]\d\d)?( ?[ap]\.? ?m\.?)?", re.IGNORECASE
 
 
 def is_trace(header: Header) -> bool:
-    return header.has("time") and header.has(*trace_format.COLUMNS[1:-1])
+    names = {name.lower() for name in header.names}
+    return "time" in names and not names.isdisjoint(trace_format.COLUMNS[1:-1])
 
 
 def matches(header: Header) -> bool:
