@@ -2,12 +2,15 @@
 
 import errno
 
-from vigil.compat import TYPE_CHECKING
+from vigil.compat import TYPE_CHECKING, const
 
 if TYPE_CHECKING:
     from collections.abc import Iterator
 
+MPY_HEAP_BYTES = const(430 * 1024)  # for everything, as .mpy files: the code itself then takes heap
+
 _MESSAGES = {
+    "memory": "Too little memory for trend and forecast. Low and high alarms still work.",
     "filter": "Trend and forecast failed. Low and high alarms still work.",
     "forecast": "Forecast failed. Low and high alarms still work.",
     "ea1c": "The HbA1c estimate failed. Alarms still work.",

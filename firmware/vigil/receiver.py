@@ -1,6 +1,8 @@
 """All of the receiver's state, and what the wearer and the sensor may do to it. No hardware and no tasks."""
 
-from vigil import records
+import gc
+
+from vigil import faults, records
 from vigil.alarms import kinds, patterns
 from vigil.compat import TYPE_CHECKING, const
 from vigil.monitor import Monitor
@@ -29,11 +31,13 @@ class Receiver(Monitor):
         self._tables = tables or root + "/tables"
         self._profile = ""
         self._table_file: Any = None
-        if safe_level == NORMAL:
+        if safe_level != NORMAL:
+            self.report_fault("safe_mode")
+        elif __file__.endswith(".mpy") and gc.mem_free() + gc.mem_alloc() < faults.MPY_HEAP_BYTES:
+            self.report_fault("memory")  # a frozen module's name ends in .py
+        else:
             self._guard("filter", self._start_engine)
             self._guard("insight", self._start_insights)
-        else:
-            self.report_fault("safe_mode")
 
     def shown_x10(self) -> int | None:
         """The large number. An estimate never hides a sensor value that is past a limit."""
