@@ -4,8 +4,7 @@ import dataclasses
 import itertools
 import random
 import statistics
-from bisect import bisect_right
-from datetime import datetime, timedelta, tzinfo
+from datetime import datetime, timedelta
 
 from vigil import records
 from vigil.records import Event
@@ -37,8 +36,6 @@ class RecordedLife:
         self.interval_min = min(max(round(statistics.median(steps_s or [300]) / 60), 1), 15)
         shift_s = SET_UP_S - self._first_s
         self.deeds = [Event(event.time_s + shift_s, event.kind, event.value) for event in trace.events]
-        given = trace.given_times.items()
-        self._zones = sorted((time_s, _zone(text)) for time_s, text in given)
 
     def begin(self, wearer: Wearer) -> None:
         wearer.scene.start(self._change_clock(wearer))
@@ -46,10 +43,7 @@ class RecordedLife:
 
     def time_text(self, sim_s: float) -> str:
         """On the trace's own clock, with its UTC offset if it has one."""
-        time_s = self._first_s + int(sim_s) - SET_UP_S
-        index = bisect_right(self._zones, time_s, key=lambda known: known[0])
-        zone = self._zones[max(index - 1, 0)][1] if self._zones else None
-        return self.trace.local_time(time_s).replace(tzinfo=zone).isoformat()
+        return self.trace.moment(self._first_s + int(sim_s) - SET_UP_S).isoformat()
 
     def _wait_s(self, wearer: Wearer, time_s: int) -> float:
         return time_s - self._first_s + SET_UP_S - wearer.sim.now_s
@@ -68,10 +62,6 @@ class RecordedLife:
             if time_s > self._first_s:
                 yield self._wait_s(wearer, time_s)
                 wearer.shift_clock(after_s - before_s)
-
-
-def _zone(text: str) -> tzinfo | None:
-    return datetime.fromisoformat(text).tzinfo
 
 
 class GeneratedLife:

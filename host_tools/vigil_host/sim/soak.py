@@ -28,7 +28,6 @@ _OUTAGES = ("out-of-range", "drop-link", "lost-bond", *_RESTARTS)
 _URGENT_X10 = 550
 _SNOOZE_S = 900
 _PROMPT_S = 1
-_BURST_GAP_S = 3
 _AFTER_BAD_PACKET_S = 300  # it has to be fetched again, and before the next reading
 _MOST_GROWTH_BYTES = 1024
 _HEAP_SAMPLES_A_DAY = 4
@@ -105,18 +104,15 @@ class _Audit:
         pulses = sim.buzzer.since()
         due, missed = 0, []
         longest_s = 0.0
-        is_urgent = False
         for sample in scene.samples:
             time_s = sample.time_s
-            # An alarm that is already calling may be between two bursts.
-            from_s = time_s - _BURST_GAP_S * is_urgent
             is_urgent = sample.mg_dl_x10 <= _URGENT_X10 and not sample.flags & records.NO_VALUE
             allowed_s = _AFTER_BAD_PACKET_S if self._during(_PACKET_FAULTS, time_s, 0) else _PROMPT_S
             is_snoozed = any(0 <= time_s - answer_s < _SNOOZE_S for answer_s in answers_s)
             if is_urgent and sample.link_was_up and not is_snoozed:
                 if self._during(_OUTAGES, time_s, allowed_s):
                     continue
-                heard = pulses[bisect_left(pulses, from_s, key=lambda pulse: pulse.end_s) :][:1]
+                heard = pulses[bisect_left(pulses, time_s, key=lambda pulse: pulse.end_s) :][:1]
                 delay_s = max(heard[0].start_s - time_s, 0) if heard else float("inf")
                 due += 1
                 if delay_s > allowed_s:
