@@ -17,15 +17,20 @@ class _Archive:
     """As much of a file system as `import` needs."""
 
     def __init__(self) -> None:
-        lines = []
+        self._starts: dict[str, int] = {}  # by path; 0 for a folder
         with open(_ARCHIVE, "rb") as file:
             file.seek(-12, 2)  # into the record that ends a zip file
             count, _, directory = struct.unpack("<HII", file.read(10))
             file.seek(directory)
             for _ in range(count):
-                size, name_bytes, _, _, _, header = struct.unpack_from("<IHIIII", file.read(46), 24)
-                lines.append(f"/{file.read(name_bytes).decode()} {header + 30 + name_bytes} {size}")
-        self._index = "\n" + "\n".join(lines) + "\n"  # a dict would take twice the heap
+                entry = file.read(46)
+                name_bytes, header = (
+                    struct.unpack_from("<H", entry, 28)[0],
+                    struct.unpack_from("<I", entry, 42)[0],
+                )
+                path = "/" + file.read(name_bytes).decode()
+                self._starts[path] = header + 30 + name_bytes
+                self._starts[path[: path.rfind("/")]] = 0
 
     def mount(self, read_only: bool, make: bool) -> None:
         pass
@@ -34,23 +39,19 @@ class _Archive:
         pass
 
     def stat(self, path: str) -> tuple:
-        if "\n" + path.rstrip("/") + "/" in self._index:
-            return (0x4000,) + (0,) * 9
-        return (0x8000, 0, 0, 0, 0, 0, self._find(path)[1], 0, 0, 0)
+        return (0x8000 if self._start(path) else 0x4000,) + (0,) * 9
 
     def open(self, path: str, mode: str) -> object:
         """The loader stops at the end of a module by itself, so the archive can stand in for it."""
-        start = self._find(path)[0]
+        start = self._start(path)
         file = open(_ARCHIVE, "rb")  # noqa: SIM115
         file.seek(start)
         return file
 
-    def _find(self, path: str) -> tuple[int, int]:
-        at = self._index.find("\n" + path + " ")
-        if at < 0:
+    def _start(self, path: str) -> int:
+        if path not in self._starts:
             raise OSError(errno.ENOENT)
-        _, start, size = self._index[at : self._index.find("\n", at + 1)].split()
-        return int(start), int(size)
+        return self._starts[path]
 
 
 try:

@@ -7,7 +7,7 @@ from vigil.compat import TYPE_CHECKING, const
 if TYPE_CHECKING:
     from collections.abc import Iterator
 
-MPY_HEAP_BYTES = const(430 * 1024)  # for everything, as .mpy files: the code itself then takes heap
+MPY_HEAP_BYTES = const(450 * 1024)  # for everything, as .mpy files: the code itself then takes heap
 
 _MESSAGES = {
     "memory": "Too little memory for trend and forecast. Low and high alarms still work.",

@@ -24,10 +24,10 @@ def _expected(**more):
 def test_every_default_and_limit_is_allowed_and_nothing_beyond():
     for name, rule in SCHEMA.items():
         check(name, rule[1])
-        if rule[0] is int:
+        if rule[0] == "int":
             check(name, rule[2])
             check(name, rule[3])
-        for bad in (None, "x", 1.0, float("nan"), [], -1, rule[3] + 1 if rule[0] is int else 1):
+        for bad in (None, "x", 1.0, float("nan"), [], -1, rule[3] + 1 if rule[0] == "int" else 1):
             with raises(ValueError, name):
                 check(name, bad)
     with raises(ValueError, "whole number"):

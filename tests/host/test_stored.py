@@ -86,4 +86,4 @@ def test_the_manual_gives_every_setting_with_its_default_and_range():
     lines = (Path(__file__).parents[2] / "docs" / "storage.md").read_text("utf-8").splitlines()
     for name, rule in SCHEMA.items():
         (line,) = [line for line in lines if line.startswith(f"| `{name}` | {str(rule[1]).lower()} |")]
-        assert rule[0] is not int or f" {rule[2]} to {rule[3]} |" in line
+        assert rule[0] != "int" or f" {rule[2]} to {rule[3]} |" in line

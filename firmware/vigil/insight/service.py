@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 _DAY_S = const(86400)
 _STRIDE_S = const(4 * 86400)  # of events, between pauses
 _MOST_CACHED = const(4)
+_LONG_DAYS = const(30)
 _MOST_FOUND = const(6)
 _ON_DEMAND = ("scales", "series", "summary", "variability", "patterns", "response", "diary", "goals")
 
@@ -205,6 +206,8 @@ class Insights:
         for asked, good_until_s, answer in cache:
             if asked == question and now_s < good_until_s:
                 return answer
+        if days >= _LONG_DAYS:
+            cache.clear()  # a long read of the journal needs the heap
         end_s = now_s + 1 - periods_back * max(days, 1) * _DAY_S
         history = yield from self._history(end_s - (days + 1) * _DAY_S)
         start_s = end_s - days * _DAY_S if days else history.day_start_s(end_s - 1)

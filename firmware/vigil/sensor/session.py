@@ -12,35 +12,52 @@ _KNOT = "<ii"
 _KNOTS = const(12)
 _LEAD_MAX_S = const(20)
 _LEDGER_BYTES = const(2880)  # a bit a minute for 16 days
+_DAY_BYTES = const(180)
+_DAYS = const(17)  # that those can touch
 
 
 class Ledger:
-    """The set of stored offsets. Those more than 16 days before the highest count as stored."""
+    """The set of stored offsets. Those more than 16 days before the highest count as stored.
+
+    A bit for each minute. Days without a gap all look alike, and share one copy.
+    """
 
     def __init__(self) -> None:
-        self.highest_min = -1
-        self.total = 0
-        self._bits = bytearray(_LEDGER_BYTES)
+        self.clear()
 
     def clear(self) -> None:
-        """In place: months on, the heap may have no gap this large."""
         self.highest_min = -1
         self.total = 0
+        self._days: list[bytes | bytearray | None] = [None] * _DAYS
+        self._open = 0  # the one that may be changed in place
 
     def __contains__(self, offset_min: int) -> bool:
         if offset_min > self.highest_min:
             return False
         if (self.highest_min >> 3) - (offset_min >> 3) >= _LEDGER_BYTES:
             return True
-        return bool(self._bits[(offset_min >> 3) % _LEDGER_BYTES] >> (offset_min & 7) & 1)
+        bits = self._days[offset_min // 1440 % _DAYS]
+        return bool(bits and bits[(offset_min >> 3) % _DAY_BYTES] >> (offset_min & 7) & 1)
 
     def add(self, offset_min: int) -> None:
         if offset_min not in self:
-            for index in range((self.highest_min >> 3) + 1, (offset_min >> 3) + 1):
-                self._bits[index % _LEDGER_BYTES] = 0
+            for day in range(self.highest_min // 1440 + 1, offset_min // 1440 + 1):
+                self._days[day % _DAYS] = None
+            self._opened(offset_min // 1440 % _DAYS)[(offset_min >> 3) % _DAY_BYTES] |= 1 << (offset_min & 7)
             self.highest_min = max(self.highest_min, offset_min)
-            self._bits[(offset_min >> 3) % _LEDGER_BYTES] |= 1 << (offset_min & 7)
             self.total += 1
+
+    def _opened(self, index: int) -> bytearray:
+        days = self._days
+        bits = days[index]
+        if not isinstance(bits, bytearray):
+            if last := days[self._open]:
+                days[self._open] = None
+                closed = bytes(last)
+                days[self._open] = days[days.index(closed)] if closed in days else closed
+            bits = days[index] = bytearray(bits or _DAY_BYTES)
+            self._open = index
+        return bits
 
     def count(self, first_min: int, last_min: int) -> int:
         return sum(offset in self for offset in range(first_min, last_min + 1))

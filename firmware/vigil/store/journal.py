@@ -16,7 +16,8 @@ if TYPE_CHECKING:
 RESERVE_BYTES = const(32768)  # left free, so that settings and state can always be saved
 _ENOSPC = const(28)
 _ANY_TAG = const(0xFFFF)
-_NAMED_AHEAD_S = const(15 * 86400)
+_NAMED_AHEAD_S = const(4 * 86400)
+_PAGES_QUEUED = const(8)  # of a segment at a time
 
 
 class Journal:
@@ -284,8 +285,8 @@ def _queue_pages(
             found.append((spans[at], at // 3))
     _sort(found)
     due_s = max(queue[0][0], found[0][0]) + 86400 if queue and found else end_s
-    for first_s, page in found:
-        if first_s > due_s:
+    for count, (first_s, page) in enumerate(found):
+        if first_s > due_s or count == _PAGES_QUEUED:
             heappush(queue, (first_s, 0, number, name, -1, queued))
             return
         heappush(queue, (first_s, 0, number, name, page, 0))

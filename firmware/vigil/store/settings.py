@@ -9,36 +9,37 @@ if TYPE_CHECKING:
 
     from vigil.store.slots import Slots
 
-_ON = (bool, True)
-_OFF = (bool, False)
-_LOW = (int, 70, 60, 100)
-_HIGH = (int, 250, 120, 400)
-_SNOOZE = (int, 30, 5, 120)
-_UP_TO_100 = (int, 0, 0, 100)
-_UP_TO_150 = (int, 0, 0, 150)
-_UP_TO_250 = (int, 0, 0, 250)
+_ON = ("bool", True)
+_OFF = ("bool", False)
+_LOW = ("int", 70, 60, 100)
+_HIGH = ("int", 250, 120, 400)
+_SNOOZE = ("int", 30, 5, 120)
+_UP_TO_100 = ("int", 0, 0, 100)
+_UP_TO_150 = ("int", 0, 0, 150)
+_UP_TO_250 = ("int", 0, 0, 250)
 
-# (bool, default), (str, default, choices) or (int, default, lowest, highest).
+# ("bool", default), ("str", default, choices) or ("int", default, lowest, highest).
 # A number whose default is 0 may always be 0, which means "not entered".
+# Kinds are spelled out, since tuples that hold only constants take no heap when frozen.
 SCHEMA: "dict[str, tuple[Any, ...]]" = {
     "setup_done": _OFF,
     "mmol": _OFF,
-    "mode": (str, "diabetes", ("diabetes", "wellness")),
-    "age_years": (int, 35, 1, 120),
-    "weight_kg": (int, 70, 10, 250),
+    "mode": ("str", "diabetes", ("diabetes", "wellness")),
+    "age_years": ("int", 35, 1, 120),
+    "weight_kg": ("int", 70, 10, 250),
     "show_estimate": _OFF,
     "clock_24h": _ON,
-    "brightness_pct": (int, 80, 5, 100),
+    "brightness_pct": ("int", 80, 5, 100),
     "night_dim": _ON,
-    "screen_timeout_s": (int, 30, 5, 600),
+    "screen_timeout_s": ("int", 30, 5, 600),
     "button_lock": _OFF,
     "low_mg_dl": _LOW,
     "high_mg_dl": _HIGH,
     "night_low_mg_dl": _LOW,
     "night_high_mg_dl": _HIGH,
-    "night_start_min": (int, 1320, 0, 1439),
-    "night_end_min": (int, 420, 0, 1439),
-    "high_delay_min": (int, 0, 0, 240),
+    "night_start_min": ("int", 1320, 0, 1439),
+    "night_end_min": ("int", 420, 0, 1439),
+    "high_delay_min": ("int", 0, 0, 240),
     "low_on": _ON,
     "low_soon_on": _ON,
     "high_on": _ON,
@@ -46,21 +47,21 @@ SCHEMA: "dict[str, tuple[Any, ...]]" = {
     "falling_fast_on": _OFF,
     "rising_fast_on": _OFF,
     "vibrate_only": _OFF,
-    "snooze_low_min": (int, 30, 5, 60),
-    "snooze_low_soon_min": (int, 30, 5, 60),
-    "snooze_high_min": (int, 120, 15, 480),
+    "snooze_low_min": ("int", 30, 5, 60),
+    "snooze_low_soon_min": ("int", 30, 5, 60),
+    "snooze_high_min": ("int", 120, 15, 480),
     "snooze_rate_min": _SNOOZE,
     "snooze_signal_min": _SNOOZE,
     "personal_learning": _ON,
-    "a1c_drive": (str, "mean", ("mean", "profile")),
-    "carb_allowance_g": (int, 250, 10, 1000),
-    "glucose_response_auc": (int, 0, 0, 30000),
+    "a1c_drive": ("str", "mean", ("mean", "profile")),
+    "carb_allowance_g": ("int", 250, 10, 1000),
+    "glucose_response_auc": ("int", 0, 0, 30000),
     # Targets for the grades; 0 is the usual one for the mode.
     "target_in_range_pct": _UP_TO_100,
     "target_tight_pct": _UP_TO_100,
-    "target_below_pct": (int, 0, 0, 25),
+    "target_below_pct": ("int", 0, 0, 25),
     "target_above_pct": _UP_TO_100,
-    "target_cv_pct": (int, 0, 0, 60),
+    "target_cv_pct": ("int", 0, 0, 60),
     "target_mean_mg_dl": _UP_TO_250,
     "target_gri": _UP_TO_100,
     "target_mage_mg_dl": _UP_TO_250,
@@ -70,15 +71,15 @@ SCHEMA: "dict[str, tuple[Any, ...]]" = {
     "target_m_value": _UP_TO_150,
     "target_pi_value": _UP_TO_150,
     "target_lbgi_x10": _UP_TO_100,
-    "target_hbgi_x10": (int, 0, 0, 300),
+    "target_hbgi_x10": ("int", 0, 0, 300),
     "target_adrr": _UP_TO_100,
     "advice_accepted": _OFF,
-    "carb_ratio_g_x10": (int, 0, 10, 1500),
-    "sensitivity_mg_dl": (int, 0, 5, 500),
-    "basal_mu_h": (int, 0, 0, 10000),
-    "target_mg_dl": (int, 110, 80, 200),
-    "max_bolus_mu": (int, 0, 50, 50000),
-    "pen_step_mu": (int, 500, 10, 2000),
+    "carb_ratio_g_x10": ("int", 0, 10, 1500),
+    "sensitivity_mg_dl": ("int", 0, 5, 500),
+    "basal_mu_h": ("int", 0, 0, 10000),
+    "target_mg_dl": ("int", 110, 80, 200),
+    "max_bolus_mu": ("int", 0, 50, 50000),
+    "pen_step_mu": ("int", 500, 10, 2000),
 }
 
 _COPIES = ("settings", "settings-copy")
@@ -89,10 +90,10 @@ def check(name: str, value: object) -> None:
     if name not in SCHEMA:
         raise ValueError(f"there is no setting called {name}")
     rule = SCHEMA[name]
-    if rule[0] is bool:
+    if rule[0] == "bool":
         if not isinstance(value, bool):
             raise ValueError(f"{name} must be true or false")
-    elif rule[0] is str:
+    elif rule[0] == "str":
         if value not in rule[2]:
             raise ValueError(f"{name} must be {' or '.join(rule[2])}")
     elif type(value) is not int or not (rule[2] <= value <= rule[3] or value == rule[1]):

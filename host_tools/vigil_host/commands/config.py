@@ -67,9 +67,9 @@ def _parse(items: list[str]) -> tuple[list[str], dict[str, Any]]:
 def _value(name: str, text: str) -> Any:
     kind, value = settings.SCHEMA[name][0], text.strip().lower()
     parsed: Any = value
-    if kind is bool:
+    if kind == "bool":
         parsed = _WORDS.get(value)
-    elif kind is int and value.isascii() and value.isdigit() and len(value) < 10:
+    elif kind == "int" and value.isascii() and value.isdigit() and len(value) < 10:
         parsed = int(value)
     try:
         settings.check(name, parsed)
@@ -80,9 +80,9 @@ def _value(name: str, text: str) -> Any:
 
 def _describe(name: str) -> str:
     kind, default, *allowed = settings.SCHEMA[name]
-    if kind is bool:
+    if kind == "bool":
         return f"true or false; default {json.dumps(default)}"
-    if kind is str:
+    if kind == "str":
         return f"{' or '.join(allowed[0])}; default {default}"
     return f"{allowed[0]} to {allowed[1]}; default {default}"
 

@@ -26,7 +26,7 @@ def run(args: argparse.Namespace) -> None:
             # Without a radio it can only ever show a demonstration: nobody will rely on its alarms.
             if board.radio and not args.force:
                 raise VigilError(f"{link.port}: {shortfall}; --force copies the files anyway")
-            _warn(f"{shortfall}; some screens may run out of memory")
+            _warn(f"{shortfall}; until then it runs without trend, forecast and statistics")
         if survey.is_fat:
             _warn("its file system is FAT, which a power cut can damage; a frozen image uses LittleFS")
         print(f"{link.port}: {board.name}, MicroPython {'.'.join(map(str, survey.version))}")

@@ -14,9 +14,9 @@ from vigil_host.errors import VigilError
 from vigil_host.trace_format import write_trace
 from vigil_host.usb import session
 
-# Named one by one, so that the bond keys and the sensor's PIN never leave the board, whatever they are called.
+# Named one by one, so that bond keys and the sensor's PIN stay on the board, whatever they are called.
 _PULLED = re.compile(
-    r"(journal/\w+|crashes|state/(settings|settings-copy|clock|alarms|reminders|kept|engine\d))\.v\d+"
+    r"(journal/\w+|crashes|state/(settings|settings-copy|clock|alarms|reminders|engine\d))\.v\d+"
 )
 
 

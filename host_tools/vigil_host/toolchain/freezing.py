@@ -1,16 +1,42 @@
 """The sources that go into an image, held still while it is built."""
 
+import re
 import shutil
 from pathlib import Path
 
 from vigil_host.paths import FIRMWARE_PACKAGE_DIR
 
+_COMPAT_IMPORT = re.compile(rb"^from vigil\.compat import [\w, ]+(?=\r?$)", re.MULTILINE)
+_TYPE_CHECKING = re.compile(rb"^( *)if TYPE_CHECKING:", re.MULTILINE)
+
 Sources = dict[str, bytes]  # by path from the root of the import path, such as "vigil/units.py"
+
+
+def lean(source: bytes) -> bytes:
+    """Without the names that only CPython and the type checker need, which cost heap in every module.
+
+    MicroPython's compiler knows `const` and the viper names unaided, and drops a block under `if False`.
+    Line numbers stay as they were.
+    """
+    return _TYPE_CHECKING.sub(rb"\1if False:", _COMPAT_IMPORT.sub(b"", source))
 
 
 def package_sources() -> Sources:
     paths = sorted(FIRMWARE_PACKAGE_DIR.rglob("*.py"))
-    return {path.relative_to(FIRMWARE_PACKAGE_DIR.parent).as_posix(): path.read_bytes() for path in paths}
+    return {
+        path.relative_to(FIRMWARE_PACKAGE_DIR.parent).as_posix(): lean(path.read_bytes()) for path in paths
+    }
+
+
+def frozen_sources() -> Sources:
+    """With a module that is never run, and only spells the others' names.
+
+    An import interns the module's name, in the heap and for good, unless it is already in the flash.
+    """
+    sources = package_sources()
+    names = [path.removesuffix(".py").removesuffix("/__init__").replace("/", ".") for path in sources]
+    lines = (f"import {name} as {name.rpartition('.')[2]}\n" for name in names)
+    return sources | {"vigil/_names.py": "".join(lines).encode()}
 
 
 def stage(sources: Sources, folder: Path) -> None:

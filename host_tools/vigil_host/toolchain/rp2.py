@@ -25,7 +25,7 @@ def bare_program(board: Board) -> bytes:
 
 def frozen_program(board: Board) -> bytes:
     """With the firmware in it, by the board's own manifest."""
-    files = {f"firmware/{name}": text for name, text in freezing.package_sources().items()}
+    files = {f"firmware/{name}": text for name, text in freezing.frozen_sources().items()}
     files["firmware/main.py"] = paths.FIRMWARE_MAIN.read_bytes()
     for folder in (paths.BOARDS_DIR / "frozen", board.folder):
         for path in sorted(folder.rglob("*.py")):

@@ -27,7 +27,7 @@ def unix32(frozen: bool = False) -> MicroPython:
     if sys.platform != "linux" or platform.machine() != "x86_64":
         raise VigilError("32-bit MicroPython can be built only on x86-64 Linux")
     tree = sources.micropython_dir()
-    modules = freezing.package_sources() if frozen else {}
+    modules = freezing.frozen_sources() if frozen else {}
     home = steps.folder(f"unix32-{steps.digest(sources.identity(tree), _OPTIONS)}")
     program = home / ("frozen" if frozen else "plain") / f"micropython-{steps.digest(modules)}"
     if not steps.is_kept(program):

@@ -2,14 +2,12 @@
 
 from collections.abc import Sequence
 
+from vigil.faults import MPY_HEAP_BYTES
 from vigil_host import boards, bundle
 from vigil_host.boards import KB, Board
 from vigil_host.errors import VigilError
 from vigil_host.toolchain.sources import OLDEST_VERSION
 from vigil_host.usb.session import Survey
-
-# What the application needs as .mpy files, whose code lives in the heap. A test keeps it true.
-MPY_HEAP_BYTES = 330 * KB
 
 
 def choose_board(survey: Survey, port: str, asked: Board | None, force: bool) -> Board:
