@@ -12,29 +12,40 @@ if TYPE_CHECKING:
 POPULATION_RESPONSE = const(3600)  # mg/dL x min in the 2 hours after 50 g of glucose: a round figure
 _LEAST_WEAR_DAYS_X1000 = const(700)
 
-# Each suggestion is for diabetes mode, then for wellness mode.
-_LOWS = (
-    "Note when lows come, have a snack before exercise, and tell your care team.",
-    "Avoid long gaps between meals, and have protein with sweet food.",
+# Each suggestion is for diabetes mode, then for wellness mode. As constants, they keep TARGETS in flash.
+_LOWS = const(
+    (
+        "Note when lows come, have a snack before exercise, and tell your care team.",
+        "Avoid long gaps between meals, and have protein with sweet food.",
+    )
 )
-_PEAKS = (
-    "Try a smaller portion of starch at the meal with the highest peak.",
-    "Halve the starch in the meal with the highest peak.",
+_PEAKS = const(
+    (
+        "Try a smaller portion of starch at the meal with the highest peak.",
+        "Halve the starch in the meal with the highest peak.",
+    )
 )
-_LEVEL = (
-    "Swap one sweet drink or snack a day for one without sugar.",
-    "Swap one sweet drink or snack a day for water, nuts or cheese.",
+_LEVEL = const(
+    (
+        "Swap one sweet drink or snack a day for one without sugar.",
+        "Swap one sweet drink or snack a day for water, nuts or cheese.",
+    )
 )
-_SWINGS = (
-    "Treat a low with 15 g, then wait 15 minutes before eating more.",
-    "Eat vegetables and protein first, and the starch last.",
+_SWINGS = const(
+    (
+        "Treat a low with 15 g, then wait 15 minutes before eating more.",
+        "Eat vegetables and protein first, and the starch last.",
+    )
 )
-_SPEED = (
-    "Choose slower carbohydrate: whole grains, beans, whole fruit.",
-    "Walk for 15 minutes after your largest meal.",
+_SPEED = const(
+    (
+        "Choose slower carbohydrate: whole grains, beans, whole fruit.",
+        "Walk for 15 minutes after your largest meal.",
+    )
 )
-_ROUTINE = ("Eat similar portions at similar times each day.",) * 2
-_LATE = ("Have your last meal earlier, or make it lighter.", "Finish eating 3 hours before bed.")
+_SAME_TIMES = const("Eat similar portions at similar times each day.")
+_ROUTINE = const((_SAME_TIMES, _SAME_TIMES))
+_LATE = const(("Have your last meal earlier, or make it lighter.", "Finish eating 3 hours before bed."))
 _KEEP = "On target: keep your meals as they are."
 
 # Figure, its setting, thousandths in one unit of the setting, the usual target in diabetes and in wellness

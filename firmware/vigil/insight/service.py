@@ -37,6 +37,13 @@ def _load(*names: str) -> "Work[None]":
             yield
 
 
+def _unload(names: tuple[str, ...]) -> None:
+    package = sys.modules["vigil.insight"]
+    for name in names:
+        if sys.modules.pop("vigil.insight." + name, None):
+            delattr(package, name)
+
+
 class Insights:
     def __init__(self, journal: "Any", slots: "Any", settings: "Any", clock: "Any") -> None:
         self._journal = journal
@@ -68,14 +75,12 @@ class Insights:
     def release(self) -> None:
         """Give the heap back: forget the answers and unload the code that made them."""
         self._cache = []
-        package = sys.modules["vigil.insight"]
-        for name in _ON_DEMAND:
-            if sys.modules.pop("vigil.insight." + name, None):
-                delattr(package, name)
+        _unload(_ON_DEMAND)
 
     def summary(self, days: int, periods_back: int = 0) -> "Work[Figures]":
         """See `summary.summarize`. `days` 0 is today; `periods_back` 1 is as many days before those."""
         yield from _load("patterns", "summary")
+        _unload(("variability",))
         from vigil.insight.summary import summarize
 
         return (yield from self._over(summarize, days, periods_back))
@@ -83,6 +88,7 @@ class Insights:
     def variability(self, days: int, periods_back: int = 0) -> "Work[Figures]":
         """See `variability.vary`."""
         yield from _load("variability")
+        _unload(("summary", "patterns"))
         from vigil.insight.variability import vary
 
         return (yield from self._over(vary, days, periods_back))
@@ -201,7 +207,7 @@ class Insights:
 
     def _over(self, work: "Callable[..., Work[Any]]", days: int, periods_back: int) -> "Work[Any]":
         now_s = self._clock.now_s()
-        question = (work, days, periods_back)
+        question = (work.__name__, days, periods_back)
         cache = self._cache
         for asked, good_until_s, answer in cache:
             if asked == question and now_s < good_until_s:

@@ -19,7 +19,11 @@ SPARE_KB = 25
 _ROOMY_KB = 1024
 _PROBES = (paths.HOST_DIR / "device" / "tour.py", history.DEVICE_DIR / "heap_probe.py")
 _AFTER_HISTORY = datetime(2025, 1, 1) + timedelta(minutes=5 * history.STEPS)
+_OK_DOWN_DOWN_OK = "2112"
 _CAPACITY = "import gc; print(gc.mem_free() + gc.mem_alloc())"
+_FORGET_CONSOLE = (
+    "__import__('sys').modules.pop('vigil.commands', 0) and delattr(__import__('vigil'), 'commands')"
+)
 _LOAD = "__import__('sys').path.append({!r}) or globals().update(probe=__import__('heap_probe'))"
 
 
@@ -30,6 +34,8 @@ def measure(interpreter: MicroPython, heap_kb: int = HEAP_KB) -> dict[str, Any]:
         first_run = _find_ways(twin)
         _wear_for_months(twin)
         from_home = _find_ways(twin)
+    # The tour tries each screen once, and this one with its longest period is the heaviest of all.
+    from_home["Grades: Variability, 30 days"] = from_home["Grades: Variability"] + _OK_DOWN_DOWN_OK
     capacity_bytes = _capacity_bytes(interpreter, heap_kb)
     with _new_receiver(interpreter, heap_kb) as sim:
         # The simulator enlarges the heap for its stand-ins, and the collector's table grows with it.
@@ -85,6 +91,7 @@ def _wear_for_months(sim: Simulator) -> None:
 def _load_probe(sim: Simulator) -> int:
     """Returns the heap it takes, which is not the firmware's."""
     sim.press("back")
+    sim.evaluate(_FORGET_CONSOLE)  # only this measurement typed on it
     sim.evaluate("__import__('vigil.ui.controls') and 0")  # the probe needs it, but so does any menu
     before_bytes = sim.heap().free_bytes
     with tempfile.TemporaryDirectory(prefix="vigil-") as folder:

@@ -2,7 +2,6 @@
 
 from vigil import records
 from vigil.compat import TYPE_CHECKING, const
-from vigil.insight import goals
 from vigil.records import ACTIVITY, CARBS
 from vigil.ui import widgets, words
 from vigil.ui.canvas import AMBER, DARK, GREEN, GREY, RIGHT, WHITE, measure
@@ -86,6 +85,8 @@ class _Responses(Menu):
     def describe(self, item: "Any") -> "Row":
         if isinstance(item, tuple):
             return super().describe(item)
+        from vigil.insight import goals  # not before the journal has been read, which needs the heap
+
         return (
             _response,
             name_of(item),
