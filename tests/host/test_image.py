@@ -137,6 +137,14 @@ def test_a_stray_ctrl_c_darkens_the_screen_and_then_restarts_the_receiver(board)
     assert (status["demo"], status["faults"]) == (False, [])
 
 
+def test_flashing_a_running_frozen_board_touches_only_its_tables(board, vigil):
+    with emulated.serving(board) as port:
+        status, printed, warnings = vigil("flash", "--port", port)
+    assert (status, warnings) == (0, "")
+    assert "firmware is frozen" in printed and "0 copied and verified, 2 already there" in printed
+    assert all(path.startswith("data/") for path in emulated.files_on(board))
+
+
 def test_the_filter_step_allocates_nothing_on_the_chip():
     emulated.require()
     costs = speed.costs(speed.prepared_chip(), 5)
