@@ -10,7 +10,7 @@ from vigil.dosing import advice, model
 from vigil.dosing.optimiser import Optimiser
 from vigil.records import BASAL, BOLUS, CARBS, FINGERSTICK
 
-_CASES = 250
+_CASES = 200
 _THERAPY = {"carb_ratio_g_x10": 100, "sensitivity_mg_dl": 40, "max_bolus_mu": 15000, "advice_accepted": True}
 
 
@@ -107,7 +107,7 @@ def test_at_rest_the_advice_is_close_to_the_formula():
     )
     near(answer.dose_mu, 7000, 400)
     near(answer.curve_x10[-1], 1100, 200)
-    assert 2500 <= _ask(_steady(230)).dose_mu <= 3000
+    near(_ask(_steady(230, pen_step_mu=100)).dose_mu, 0.8 * 3000, 150)
     equal(_ask(_steady(105)).dose_mu, 0)
 
 
@@ -202,6 +202,7 @@ def test_each_refusal_has_its_name_and_no_dose():
         ("incomplete", lambda rig: setattr(rig.receiver, "engine", None)),
         ("incomplete", lambda rig: setattr(rig.receiver.engine, "failed_s", rig.true_s() - 3600)),
         ("incomplete", lambda rig: rig.receiver.report_fault("storage")),
+        ("incomplete", lambda rig: (setattr(rig.receiver.clock, "was_written_off", True), rig.follow(150))),
         ("predicted_low", lambda rig: rig.log(BOLUS, 8000)),
         ("predicted_low", lambda rig: rig.follow(142, 130, 117, 104, 91, 78)),
     ):

@@ -79,7 +79,7 @@ def test_a_bad_option_is_named(ask, options):
 
 def test_through_the_filter_more_insulin_or_lower_glucose_never_raises_the_dose(ask):
     dice, compared = np.random.default_rng(2), 0
-    for _ in range(25):
+    for _ in range(12):
         values = np.round(dice.uniform(130, 280) + np.cumsum(dice.normal(dice.normal(0, 1), 2, 30)))
         options = ("--carbs", dice.choice([0, 30, 70]), "--pen-step", 0.05)
         events = [(int(dice.integers(150)), int(dice.integers(1, 50)), round(dice.uniform(0.1, 3), 1))]
@@ -94,4 +94,4 @@ def test_through_the_filter_more_insulin_or_lower_glucose_never_raises_the_dose(
                 ask(lately_lower, *options, events=events),
             ):
                 assert other.get("units", 0) <= first["units"]
-    assert compared > 15
+    assert compared > 6

@@ -14,7 +14,7 @@ SETTINGS = ("basal_u_h", "carb_ratio_g", "sensitivity_mg_dl")
 
 @pytest.mark.parametrize(("kind", "pen"), [(DosingBody, True), (FilterBody, False)])
 def test_it_recovers_the_settings_of_our_own_models(kind, pen):
-    person = history(kind, 0, 21, pen)
+    person = history(kind, 0, 28, pen)
     del person.trace.readings[1000:1050]
     result = tune.tune(person.trace)
     for name in SETTINGS:
@@ -23,21 +23,23 @@ def test_it_recovers_the_settings_of_our_own_models(kind, pen):
         assert found.low < found.value < found.high
 
 
-def test_flat_glucose_and_no_basal_give_no_numbers():
+def test_insulin_with_no_visible_effect_gives_no_numbers():
     trace = Trace([records.Reading(START_S + 900 * step, 1200) for step in range(7 * 96)])
     for step in range(7 * 3):
         for kind, value in ((records.CARBS, 500), (records.BOLUS, 5000)):
             trace.events.append(records.Event(START_S + 8 * 3600 * step, kind, value))
     result = tune.tune(trace)
-    assert result.days >= tune.LEAST_DAYS and "no basal" in result.basal_u_h.reason
+    assert result.days >= tune.LEAST_DAYS and "barely shows" in result.basal_u_h.reason
     assert [getattr(result, name).value for name in SETTINGS] == [None] * 3
 
 
 def test_the_command_gives_intervals_or_says_what_it_lacks(vigil, monkeypatch):
     trace = history(DosingBody, 1, 8).trace
+    trace.events = [event for event in trace.events if event.kind != records.BASAL]
     monkeypatch.setattr(importers, "load", lambda *_: trace)
     status, out, _ = vigil("tune", "any.csv", "--mmol")
     assert status == 0 and "g/U (" in out and "mmol/L per U (" in out and "No setting was changed" in out
+    assert "not enough data: no basal" in out
     for lacking in (
         Trace(trace.readings),
         Trace([], trace.events),

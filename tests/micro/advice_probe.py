@@ -33,6 +33,7 @@ def _step(work):
 
 def main(root, with_heap):
     receiver = Receiver(root, Clock(StoppedTicks()))
+    assert receiver.tracker, receiver.errors
     receiver.clock.confirm(receiver.latest.time_s + 30)
     for _ in receiver.tracker.catch_up():
         pass

@@ -1,7 +1,7 @@
 """What one bolus advice costs: `python tests/trials/advice_cost.py heap|chip`.
 
 heap  on 32-bit MicroPython with the firmware frozen
-chip  on the emulated RP2040, without ulab, the code loaded from .mpy files
+chip  on the emulated RP2040, without ulab, likewise frozen
 """
 
 import sys
@@ -44,8 +44,10 @@ def heap(root):
 
 def chip(root):
     stored = {f"data/{p.relative_to(root)}": p.read_bytes() for p in Path(root).rglob("*") if p.is_file()}
-    files = bundle.modules(EMULATED) | stored | {PROBE.name: PROBE.read_bytes()}
-    board = Chip(flash_image.regions(EMULATED, rp2.bare_program(EMULATED), files))
+    files = stored | {
+        "advice_probe.mpy": bundle.compile_module(PROBE.name, PROBE.read_bytes(), EMULATED.arch)
+    }
+    board = Chip(flash_image.regions(EMULATED, rp2.frozen_program(EMULATED), files))
     scripts.enter_raw_repl(board)
     print(scripts.execute(board, "import advice_probe; advice_probe.main('/data', False)"), end="")
 

@@ -1,4 +1,4 @@
-"""The error of `vigil tune` on generated patients: tune_accuracy.py dosing|filter|simglucose [COUNT]"""
+"""The error of `vigil tune` on generated patients: tune_accuracy.py dosing|filter|simglucose [COUNT [DAYS]]"""
 
 import sys
 from pathlib import Path
@@ -15,24 +15,24 @@ SETTINGS = ("basal_u_h", "carb_ratio_g", "sensitivity_mg_dl")
 _FIRST_SEED = 100  # the fit was developed on seeds 0 to 3
 
 
-def people(source, count):
+def people(source, count, days):
     """Each as (the true settings, a trace, the glucose at which the true basal holds them)."""
     if source != "simglucose":
         for seed in range(_FIRST_SEED, _FIRST_SEED + count):
-            person = history({"dosing": DosingBody, "filter": FilterBody}[source], seed, pen=seed % 2)
+            person = history({"dosing": DosingBody, "filter": FilterBody}[source], seed, days, seed % 2)
             yield person.body, person.trace, 110
         return
     with runs.firmware() as device:
         for name in [name for name in patients.NAMES if not patients.is_tuning(name)][:count]:
             patient = patients.Patient(name)
-            run = runs.simulate(name, "advice", patients.scenario(name, 14, 1), device)
+            run = runs.simulate(name, "advice", patients.scenario(name, days, 1), device)
             yield patient, run.trace(), patient.plasma_mg_dl()
 
 
-def main(source, count="10"):
+def main(source, count="8", days="28"):
     errors = {name: [] for name in SETTINGS}
-    for truth, trace, resting_mg_dl in people(source, int(count)):
-        result = tune.tune(trace, target_mg_dl=resting_mg_dl)
+    for truth, trace, resting_mg_dl in people(source, int(count), int(days)):
+        result = tune.tune(trace, int(days), resting_mg_dl)
         for name in SETTINGS:
             found, true = getattr(result, name), getattr(truth, name)
             if found.value:

@@ -111,13 +111,16 @@ def confirm(receiver: "Receiver", advice: Advice, dose_mu: int | None = None, me
     for kind, value, tag in ((records.BOLUS, dose_mu, 0), (records.CARBS, advice.carbs_x10, meal_tag)):
         if value:
             receiver.log(records.Event(now_s, kind, value, tag))
-        advice.refused = "logged"
+            advice.refused = "logged"
+    advice.refused = "logged"
 
 
 def _engine(receiver: "Receiver") -> "Engine | None":
     is_whole = receiver.tracker and receiver.tracker.is_complete()
     may_have_lost = "storage" in receiver.faults or "damage" in receiver.faults
-    return receiver.outlook() if is_whole and not may_have_lost else None
+    # After an unknown time switched off, a meal long gone would still seem to need insulin.
+    is_undated = receiver.clock.was_written_off and receiver.clock.uptime_ms() < _READINGS_S * 1000
+    return receiver.outlook() if is_whole and not (may_have_lost or is_undated) else None
 
 
 def _history(receiver: "Receiver", now_s: int, entries: list[int]) -> "Iterator[Reading | Event]":

@@ -57,7 +57,7 @@ def glucose_refusal(reading: "Reading | None", engine: "Engine | None", now_s: i
         return "stale"
     if reading.mg_dl_x10 < low_mg_dl * 10:
         return "low"
-    if reading.is_out_of_range() or reading.mg_dl_x10 > records.ABOVE_RANGE_X10:
+    if reading.is_out_of_range() or reading.mg_dl_x10 >= records.ABOVE_RANGE_X10:
         return "out_of_range"
     if reading.flags & records.UNCALIBRATED:
         return "uncalibrated"

@@ -7,13 +7,15 @@ from scipy import stats
 
 from vigil.store.settings import SCHEMA
 from vigil_host.trace import Trace
-from vigil_host.tune.days import last_days
-from vigil_host.tune.fit import fit
+from vigil_host.tune.days import Days, last_days
+from vigil_host.tune.fit import Fit, fit
 
 LEAST_DAYS = 5
 _MODEL_ERROR = 0.1  # as a share of the value: no number of days removes it
 _WIDEST = 0.5
 _RULE_MG_DL = 1800  # over the daily insulin, the rule of thumb for sensitivity
+_FAINTEST = 0.2  # of that rule
+_FURTHEST = 1.75  # times the basal given, either way
 
 
 @dataclass
@@ -43,20 +45,29 @@ def tune(trace: Trace, most_days: int = 28, target_mg_dl: float = 110) -> Tuning
             reason=f"needs {LEAST_DAYS} days with 70% sensor wear, two meals and a bolus; has {count}"
         )
         return Tuning(count, lack, lack, lack)
-    found = fit(days, target_mg_dl)
-    sensitivity = _estimate(found.sensitivity_mg_dl, "sensitivity_mg_dl", 1)
+    return _judge(days, fit(days, target_mg_dl))
+
+
+def _judge(days: Days, found: Fit) -> Tuning:
+    count = len(days.usable)
+    given_u_h = 0.0 if days.basal_u_h is None else float(days.of_usable(days.basal_u_h).mean())
+    bolus_u = days.of_usable(days.bolus_u).sum() / count
+    usual = _RULE_MG_DL / (bolus_u + (24 * given_u_h or bolus_u))
+    # The other two are divided by insulin's effect: were it near zero, they could be anything.
+    if not found.sensitivity_mg_dl[0] >= _FAINTEST * usual:
+        lack = Estimate(reason="insulin's effect barely shows; food may be missing from the log")
+        return Tuning(count, lack, lack, lack)
+    basal = _estimate(given_u_h + found.extra_basal_u_h, "basal_mu_h", 1000)
+    if not given_u_h:
+        basal = Estimate(reason="no basal or long-acting insulin is logged")
+    elif basal.value and not 1 / _FURTHEST <= basal.value / given_u_h <= _FURTHEST:
+        basal = Estimate(reason="the answer is too far from any basal that was tried")
     ratio = _estimate(found.carb_ratio_g, "carb_ratio_g_x10", 10)
-    if days.basal_u_h is None:
-        return Tuning(count, Estimate(reason="no basal or long-acting insulin is logged"), ratio, sensitivity)
-    mean_u_h = days.of_usable(days.basal_u_h).mean()
-    result = Tuning(
-        count, _estimate(mean_u_h + found.extra_basal_u_h, "basal_mu_h", 1000), ratio, sensitivity
-    )
-    usual = _RULE_MG_DL / (24 * mean_u_h + days.of_usable(days.bolus_u).sum() / count)
-    if sensitivity.value and sensitivity.value < usual / 2:
+    result = Tuning(count, basal, ratio, _estimate(found.sensitivity_mg_dl, "sensitivity_mg_dl", 1))
+    if found.sensitivity_mg_dl[0] < usual / 2:
         result.caution = (
-            f"The sensitivity is under half of the {usual:.0f} mg/dL that the daily insulin suggests. "
-            "Food that was not logged has this effect, and too low a figure means too large a correction."
+            f"Insulin seems less than half as strong as the {usual:.0f} mg/dL per U that the daily total "
+            "suggests. Food that was not logged has this effect: these figures may call for too much insulin."
         )
     return result
 
@@ -71,4 +82,5 @@ def _estimate(values: np.ndarray, setting: str, scale: int) -> Estimate:
     margin = float(np.hypot(sampling, _MODEL_ERROR * value))
     if margin >= _WIDEST * value:
         return Estimate(reason="the days disagree, or doses follow meals too closely to tell them apart")
-    return Estimate(*(float(f"{number:.3g}") for number in (value, value - margin, value + margin)))
+    value, low, high = (float(f"{number:.3g}") for number in (value, value - margin, value + margin))
+    return Estimate(value, low, high)
