@@ -184,7 +184,8 @@ def _runtime(which: str) -> runtime.MicroPython:
 
 
 def _print_summary(summary: dict[str, Any], out: Path) -> None:
-    print(f"{summary['days']:g} days of {summary['source']}, on the firmware under {summary['runtime']}.\n")
+    days = f"{summary['days']:g} day" + "s" * (summary["days"] != 1)
+    print(f"{days} of {summary['source']}, on the firmware under {summary['runtime']}.\n")
     timeline = [(one["time"], one["what"]) for one in summary["story"]]
     timeline += [(one["time"], f"the receiver restarts ({one['cause']})") for one in summary["restarts"]]
     timeline += [(one["time"], f"ALARM {one['kind']}") for one in summary["alarms"]]
