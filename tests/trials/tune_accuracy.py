@@ -1,4 +1,4 @@
-"""The error of `vigil tune` on generated patients: tune_accuracy.py dosing|filter|simglucose [COUNT [DAYS]]"""
+"""The error of `vigil tune`: tune_accuracy.py dosing|filter|simglucose [COUNT [DAYS]]"""
 
 import sys
 from pathlib import Path
