@@ -74,7 +74,8 @@ class Chip:
         self.on_spi: Callable[[bytes], None] = lambda data: None
         self._clock = _Clock()
         self._mcu: Any = RP2040(self._clock)
-        self._clock.core = self._mcu.core
+        core: Any = self._mcu.core
+        self._clock.core = core
         self._batch: Any = _Batch(self._mcu)
         self._pause = self._clock.create_alarm(self._end_batch)
         self._pio = self._mcu.pio
@@ -85,7 +86,7 @@ class Chip:
         self._mcu.logger = ConsoleLogger(LogLevel.ERROR)
         self._mcu.load_bootrom(BOOTROM_B1)
         self._mcu.clk_peri = _PERIPHERAL_HZ
-        self._mcu.core.bl_taken = operator.is_  # called at every branch and link: cheaper than a lambda
+        core.bl_taken = operator.is_  # called at every branch and link: cheaper than a lambda
         self._mcu.watchdog.on_watchdog_trigger = lambda: self.reset(by_watchdog=True)
         self._attach_usb()
         self._attach_spi()

@@ -115,7 +115,7 @@ class Session:
 
     def sizes(self, *paths: str) -> dict[str, int]:
         """Of the files at or under these paths."""
-        found = {}
+        found: dict[str, int] = {}
         for path in paths:
             found |= self.evaluate(f"sizes({'/' + path!r},{{}})")
         return {path[1:]: size for path, size in found.items()}
