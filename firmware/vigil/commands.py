@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from vigil.app import App
     from vigil.receiver import Receiver
 
-_EVENT_KINDS = {
+EVENT_KINDS = {
     "carbs": records.CARBS,
     "bolus": records.BOLUS,
     "basal": records.BASAL,
@@ -75,10 +75,10 @@ def _whole(word: str, least: int, most: int) -> int:
 
 
 def _log(receiver: "Receiver", kind: str, value: str, age_s: str = "0", text: str = "") -> None:
-    if kind not in _EVENT_KINDS:
-        raise ValueError("the kinds are " + ", ".join(sorted(_EVENT_KINDS)))
+    if kind not in EVENT_KINDS:
+        raise ValueError("the kinds are " + ", ".join(sorted(EVENT_KINDS)))
     time_s = receiver.clock.now_s() - _whole(age_s, 0, START_S - 1)
-    receiver.log(records.Event(time_s, _EVENT_KINDS[kind], _whole(value, 0, 1000000), 0, text))
+    receiver.log(records.Event(time_s, EVENT_KINDS[kind], _whole(value, 0, 1000000), 0, text))
 
 
 async def _pair(link: "Any", pin: str, name: str) -> None:

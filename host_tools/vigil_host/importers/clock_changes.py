@@ -74,7 +74,7 @@ def _shuffled_passes(entries: list[Entry], known: set[int]) -> dict[int, int]:
     for position, index in enumerate(readings):
         if _may_repeat(hour := entries[index].local_s // _HOUR_S) and hour * _HOUR_S not in known:
             hours[hour].append(position)
-    found = {}
+    found: dict[int, int] = {}
     for hour, positions in hours.items():
         before = [entries[index] for index in readings[max(positions[0] - 12, 0) : positions[0]]]
         steps_s = sorted(later.local_s - one.local_s for one, later in pairwise(before))

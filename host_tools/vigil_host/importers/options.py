@@ -17,7 +17,9 @@ class Options:
 
     @classmethod
     def of(cls, args: argparse.Namespace | None) -> "Options":
-        return cls(**{field.name: getattr(args, field.name, field.default) for field in fields(cls)})
+        return cls(
+            **{field.name: getattr(args, field.name) for field in fields(cls) if hasattr(args, field.name)}
+        )
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:

@@ -57,9 +57,9 @@ def glucose(text: str, unit: str) -> tuple[int, int]:
     """Tenths of a mg/dL, and the flags of a reading."""
     parts = _split(text)
     if not parts or (parts[2] and not unit_in(parts[2])):
-        for pattern, value in ((words.LOW, LOW), (words.HIGH, HIGH)):
+        for pattern, beyond_range in ((words.LOW, LOW), (words.HIGH, HIGH)):
             if re.fullmatch(pattern, words.fold(text)):
-                return value
+                return beyond_range
         raise BadValue(f"glucose {quoted(text)} is not a number, LOW or HIGH")
     beyond, value, suffix = parts
     unit = unit_in(suffix) or unit

@@ -8,20 +8,12 @@ from datetime import timedelta
 from typing import Any
 
 from vigil import records
+from vigil.commands import EVENT_KINDS
 from vigil_host.sim.radio import VirtualSensor
 from vigil_host.sim.scene import Activity, Moment, Scene, Status
 from vigil_host.sim.simulator import NoAnswer, Refused
 
-_CONSOLE_KINDS = {
-    records.CARBS: "carbs",
-    records.BOLUS: "bolus",
-    records.BASAL: "basal",
-    records.LONG_ACTING: "long_acting",
-    records.FINGERSTICK: "fingerstick",
-    records.HBA1C: "hba1c",
-    records.ACTIVITY: "activity",
-    records.NOTE: "note",
-}
+_CONSOLE_KINDS = {kind: name for name, kind in EVENT_KINDS.items()}
 _AWAKE_REACTION_S = (8, 40)
 _ASLEEP_REACTION_S = (45, 150)
 _CHANGE_WITH_LEFT_MIN = 180

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from vigil import records
+from vigil.commands import EVENT_KINDS
 from vigil.records import Event, Reading
 from vigil_host.sim import packets
 from vigil_host.trace import Trace
@@ -11,15 +12,7 @@ from vigil_host.trace import Trace
 LONGEST_MIN = 0xFFFF  # a CGM record counts its minutes in 16 bits
 _STEP_S = 300
 _OLDEST_S = 86400
-_KINDS = {
-    records.CARBS: "carbs",
-    records.BOLUS: "bolus",
-    records.BASAL: "basal",
-    records.LONG_ACTING: "long_acting",
-    records.FINGERSTICK: "fingerstick",
-    records.HBA1C: "hba1c",
-    records.ACTIVITY: "activity",
-}
+_KINDS = {kind: name for name, kind in EVENT_KINDS.items() if kind != records.NOTE}
 
 
 class Line(NamedTuple):
