@@ -162,7 +162,7 @@ def test_training_refuses_bad_input(vigil, tmp_path):
 
 
 def test_people_of_another_study_who_log_nothing():
-    """They were not in the training data, and most have no type 1 diabetes."""
+    """They were not in the training data."""
     paths = [*needs.reference("data/iglu").glob("*.csv"), *needs.reference("data/meals").glob("*.csv")]
     people = [replayed(importers.load(path)) for path in sorted(paths)]
     result = forecast_scores.errors(people) | forecast_scores.warnings(people) | forecast_scores.bands(people)

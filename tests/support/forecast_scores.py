@@ -41,6 +41,12 @@ class Person:
         unbroken = (index >= 6) & (self.times_s - times_s[np.maximum(index - 6, 0)] <= 1800 + SLACK_S)
         return np.where(unbroken, self.outcomes.value(self.times_s, minutes) / 10, np.nan)
 
+    def without_renewals(self):
+        """A warning that lapses for one reading counts as one warning."""
+        is_on = self.columns["low_soon"] > 0
+        is_on[1:-1] |= is_on[:-2] & is_on[2:] & (self.now[:-2] >= LOW)
+        return Person(self.outcomes, self.times_s, self.local_s, {"low_soon": is_on})
+
     def straight_line(self):
         """The last 15 minutes carried on; it warns if that crosses the limit within 20."""
         now, slope = self.now, np.zeros(len(self.times_s))
@@ -100,6 +106,20 @@ def warnings(people):
         "warnings_per_day": round(raised / days, 2),
         "share_of_time_on": round(on / days, 3),
     }
+
+
+def warning_spread(people):
+    """The 5th and 95th percentiles over groups of the same size, drawn from these people with replacement."""
+    totals = []
+    for each in people:
+        own, days = warnings([each]), len(each.outcomes.times_s) / 288
+        found = own["episodes"] * own["detected"]
+        totals.append(
+            (found, found * own["mean_lead_min"], own["false_per_day"] * days, own["episodes"], found, days)
+        )
+    sums = np.array(totals)[np.random.RandomState(0).randint(len(people), size=(2000, len(people)))].sum(1)
+    ranges = np.percentile(sums[:, :3] / sums[:, 3:], (5, 95), axis=0).round(2).T.tolist()
+    return dict(zip(("detected", "mean_lead_min", "false_per_day"), ranges, strict=True))
 
 
 def bands(people):

@@ -51,6 +51,8 @@ def main():
             for place, (path, trace) in enumerate(zip(paths, traces, strict=True))
         ]
         show(name, scores.everything(results))
+        show(f"{name}, spread", scores.warning_spread(results))
+        show(f"{name}, without renewals", scores.warnings([each.without_renewals() for each in results]))
         for study in sorted({path.stem.split("_")[0] for path in paths}):
             group = [
                 each for each, path in zip(results, paths, strict=True) if path.stem.split("_")[0] == study
