@@ -16,9 +16,9 @@ QUIET_MS = 15 * 60 * 1000
 
 def allowed_values(name):
     kind, _, *limits = SCHEMA[name]
-    if kind is bool:
+    if kind == "bool":
         return st.booleans()
-    return st.sampled_from(limits[0]) if kind is str else st.sampled_from(limits) | st.integers(*limits)
+    return st.sampled_from(limits[0]) if kind == "str" else st.sampled_from(limits) | st.integers(*limits)
 
 
 ALARM_SETTINGS = [name for name in SCHEMA if not name.startswith("target_")]
