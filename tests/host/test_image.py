@@ -133,6 +133,7 @@ def test_a_stray_ctrl_c_darkens_the_screen_and_then_restarts_the_receiver(board)
     stopped_s = board.chip.time_s
     assert board.chip.run(35, lambda: board.chip.resets)
     assert board.chip.time_s - stopped_s > 25, "the watchdog was not fed"
+    board.chip.received.clear()
     status = board.ask("status")
     assert (status["demo"], status["faults"]) == (False, [])
 

@@ -213,7 +213,8 @@ class Insights:
             if asked == question and now_s < good_until_s:
                 return answer
         if days >= _LONG_DAYS:
-            cache.clear()  # a long read of the journal needs the heap
+            # A long read of the journal needs the heap that other periods' answers hold.
+            cache[:] = [entry for entry in cache if entry[0][1] == days]
         end_s = now_s + 1 - periods_back * max(days, 1) * _DAY_S
         history = yield from self._history(end_s - (days + 1) * _DAY_S)
         start_s = end_s - days * _DAY_S if days else history.day_start_s(end_s - 1)

@@ -47,7 +47,7 @@ def run(args: argparse.Namespace) -> None:
     tables = {"speed": _speed_rows, "running": _running_rows, "heap": _heap_rows, "flash": _flash_rows}
     for part, result in results.items():
         for name, value in tables[part](result):
-            print(f"  {name:<30}{value}" if value else f"{name}:")
+            print(f"  {name:<32}{value}" if value else f"{name}:")
     print("Emulated times leave out flash cache misses and erases. Nothing here was measured on hardware.")
 
 
