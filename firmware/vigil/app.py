@@ -47,6 +47,7 @@ class App:
         self._motor = board.motor()
         self._display: Any = None
         self._buttons: Any = None
+        self._battery: Any = None
         self._shell: Any = None
         self._annunciator: Annunciator
         self._alarm_changed = asyncio.Event()
@@ -102,6 +103,7 @@ class App:
         self.receiver = receiver
         self._shell = None
         self._gate = PressGate()
+        self._gate.watch(receiver.alarms.sounding, receiver.clock.uptime_ms())  # one from before the restart
         self._annunciator = Annunciator(receiver, self._buzzer, self._motor)
         receiver.listeners.append(self._on_change)
 
@@ -118,8 +120,11 @@ class App:
             try:
                 return await job(*args)
             except Exception as error:
-                self.receiver.report_fault(part, error)
-            self.receiver.refresh()
+                try:
+                    self.receiver.report_fault(part, error)
+                    self.receiver.refresh()
+                except Exception:
+                    pass  # memory may still be short, and nothing else would restart the job
             await asyncio.sleep_ms(retry_ms)
             retry_ms = min(retry_ms * 2, _LAST_RETRY_MS)
 
@@ -156,14 +161,13 @@ class App:
     async def _watch(self) -> None:
         """Judges the alarms by the clock, and feeds the watchdog only while they can be heard."""
         period_ms = self._board.WATCHDOG_MS // 2
-        battery = self._board.battery()
         turns_left = battery_turns_left = 0
         is_stable = False
         while True:
             receiver = self.receiver
-            if battery and battery_turns_left <= 0:
+            if battery_turns_left <= 0:
                 battery_turns_left = _BATTERY_S * 1000 // period_ms
-                self._measure(battery)
+                self._measure()
             if turns_left <= 0:
                 turns_left = _JUDGE_S * 1000 // period_ms
                 receiver.tick()
@@ -178,9 +182,11 @@ class App:
             battery_turns_left -= 1
             await asyncio.sleep_ms(period_ms)
 
-    def _measure(self, battery: "Any") -> None:
+    def _measure(self) -> None:
         try:
-            self.receiver.battery_pct = battery.percent()
+            self._battery = self._battery or self._board.battery()
+            if self._battery:
+                self.receiver.battery_pct = self._battery.percent()
         except Exception as error:
             self.receiver.report_fault("battery", error)
 

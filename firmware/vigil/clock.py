@@ -35,6 +35,7 @@ class Clock:
         self._base_s = START_S
         self._wall_is_pinned = False
         self.offset_s = 0
+        self.skipped_s = 0  # the sum of all jumps since the boot
         self.is_set = False
         self.is_certain = True
         self.was_written_off = False  # records from before this boot are older than they seem
@@ -70,6 +71,7 @@ class Clock:
         jump_s = time_s - self.now_s()
         if jump_s > 0:
             self._base_s += jump_s
+            self.skipped_s += jump_s
             if self._wall_is_pinned:
                 self.offset_s -= jump_s
             self.sync_rtc()

@@ -44,7 +44,7 @@ class Monitor:
         self.tracker: Tracker | None = None
         self.latest: Reading | None = None
         self.previous: Reading | None = None
-        self._latest_is_new = False  # it arrived since the boot
+        self._latest_is_new = False  # it arrived since the boot, at a known time
         self._situation = conditions.Situation()
         self._damaged_slots = self._damaged_pages = 0  # that the wearer has been told of
         self.slots = Slots(root)
@@ -72,7 +72,7 @@ class Monitor:
         return None
 
     def limits(self) -> tuple[int, int]:
-        return conditions.limits(self.settings, self.clock.minute_of_day())
+        return conditions.limits(self.settings, self._minute_of_day())
 
     def is_night(self) -> bool:
         return conditions.is_night(self.settings, self.clock.minute_of_day())
@@ -173,7 +173,7 @@ class Monitor:
         self._follow_clock()
         self.previous = latest if latest and latest.session == reading.session else None
         self.latest = reading
-        self._latest_is_new = True
+        self._latest_is_new = self.clock.is_certain  # a stopped sensor does not say how long ago it stopped
         if reading.has_value():
             self._heard_s = reading.time_s
         self._judge(True)
@@ -183,13 +183,17 @@ class Monitor:
         age_s = self.age_s()
         return age_s is not None and age_s < conditions.stale_after_s(self._interval_s())
 
+    def _minute_of_day(self) -> int:
+        """A clock that is behind by an unknown time cannot tell day from night."""
+        return -1 if self.clock.needs_setting else self.clock.minute_of_day()
+
     def _interval_s(self) -> int:
         return 60 * (self.link.interval_min or 5)
 
     def _judge(self, engine_is_pending: bool) -> None:
         now, link, reading = self._situation, self.link, self.current()
         now.now_s = now_s = self.clock.now_s()
-        now.minute_of_day = self.clock.minute_of_day()
+        now.minute_of_day = self._minute_of_day()
         now.mg_dl_x10 = reading.mg_dl_x10 if reading else None
         now.interval_s = self._interval_s()
         now.silent_s = self._silent_s(now_s)
@@ -210,7 +214,8 @@ class Monitor:
     def _silent_s(self, now_s: int) -> int | None:
         """How long the receiver has gone without a usable reading; None if none is expected."""
         link = self.link
-        has_source = link.name or (self.demo and self.latest) or "radio" in self.faults
+        may_be_paired = "radio" in self.faults or "sensor" in self.slots.damaged
+        has_source = link.name or (self.demo and self.latest) or may_be_paired
         is_warming = link.warm_until_s is not None and now_s < link.warm_until_s
         if not has_source or is_warming or link.state == "ended":
             self._heard_s = now_s

@@ -19,6 +19,8 @@ NORMAL = const(0)
 WITHOUT_ENGINE = const(1)
 ALARMS_ONLY = const(2)
 
+_MOST_UNDATED = const(8)
+
 
 class Receiver(Monitor):
     def __init__(
@@ -30,6 +32,8 @@ class Receiver(Monitor):
         self.is_backfilling = False
         self._tables = tables or root + "/tables"
         self._profile = ""
+        self._undated: list[Event] = []  # logged before the sensor told how long the receiver was off
+        self._skipped_s = 0
         self._table_file: Any = None
         if safe_level != NORMAL:
             self.report_fault("safe_mode")
@@ -52,15 +56,33 @@ class Receiver(Monitor):
             return min(value, engine.estimate_x10())
         return max(value, engine.estimate_x10()) if value >= high * 10 else engine.estimate_x10()
 
-    def log(self, event: "Event") -> None:
-        """Raises ValueError for an impossible event, and OSError if it could not be stored."""
+    def log(self, event: "Event", corrects: "Event | None" = None) -> None:
+        """Raises ValueError for an impossible event, and OSError if it could not be stored.
+
+        `corrects` is the stored event that the caller will remove next.
+        """
         records.check(event)
         if event.time_s > self.clock.now_s():
             raise ValueError("that time is in the future")
+        # A correction is timed by the original, and a marked meal by the readings.
+        is_recent = not corrects or any(other.ident == corrects.ident for other in self._undated)
         self._edit(self.journal.add, event, True)
+        if is_recent and not self.clock.is_certain and not (event.kind == records.NOTE and event.value):
+            self._undated = self._undated[1 - _MOST_UNDATED :] + [event]
 
     def remove(self, event: "Event") -> None:
         self._edit(self.journal.remove, event, False)
+        self._undated = [other for other in self._undated if other.ident != event.ident]
+
+    def refresh(self, only_if_changed: bool = False) -> None:
+        super().refresh(only_if_changed)
+        clock = self.clock
+        jump_s, self._skipped_s = clock.skipped_s - self._skipped_s, clock.skipped_s
+        if jump_s:
+            for event in tuple(self._undated):  # each move refreshes again
+                self._guard("storage", self._move, event, jump_s)
+        if clock.is_certain:
+            self._undated.clear()
 
     def change_setting(self, name: str, value: "Any") -> None:
         """Raises ValueError for a value that is not allowed, and OSError if it could not be stored."""
@@ -159,6 +181,13 @@ class Receiver(Monitor):
             raise
         finally:
             self.refresh()
+
+    def _move(self, event: "Event", by_s: int) -> None:
+        """The time off came before this event: left behind, a dose just taken would count as hours old."""
+        moved = records.Event(event.time_s + by_s, event.kind, event.value, event.tag, event.text)
+        self._edit(self.journal.add, moved, True)
+        self._edit(self.journal.remove, event, False)
+        event.time_s, event.ident = moved.time_s, moved.ident
 
     def _start_engine(self) -> None:
         from vigil.glucose.engine import Engine

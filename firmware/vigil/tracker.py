@@ -23,6 +23,7 @@ _IDLE_S = const(3600)
 _YOUNG_S = const(2 * 86400)  # an engine this young loses nothing by starting again
 _LONGEST_REPLAY_S = const(14 * 86400)
 _FAILURE_LASTS_S = const(86400)  # until the insulin that a restarted filter forgot has gone
+_MOST_AT_ONCE = const(12)  # records replayed without giving way to the other tasks
 _NEVER = const(0x3FFFFFFF)
 
 
@@ -81,7 +82,7 @@ class Tracker:
             # A reading is stamped a little before it arrives, so it often follows a newer event.
             self.missed(record)
             if self._late_s > engine.time_s:
-                for _ in self.catch_up():
+                for _ in zip(range(_MOST_AT_ONCE), self.catch_up()):
                     pass
         else:
             self._feed(record)

@@ -198,6 +198,17 @@ def test_with_the_estimate_shown_the_urgent_low_fires_on_either():
     equal((rig.sounding(), rig.receiver.shown_x10()), ("urgent_low", 550))
 
 
+def test_an_alarm_raised_by_the_estimate_is_not_cleared_and_raised_at_each_reading():
+    rig = thresholds(show_estimate=True)
+    for mg_dl in [160] * 20 + list(range(160, 63, -3)):
+        rig.wait(60)
+        rig.read(mg_dl)
+    history = [(event.tag, event.value) for event in rig.receiver.journal.events(kind=records.ALARM)]
+    equal(history, [(kinds.LOW, records.ALARM_RAISED), (kinds.URGENT_LOW, records.ALARM_RAISED)])
+    rig.follow(90, 110, 120)
+    equal(rig.active(), [])
+
+
 def test_battery_and_sensor_alarms_rise_as_the_end_nears():
     rig = thresholds()
     alarms = rig.receiver.alarms
@@ -231,6 +242,43 @@ def test_each_further_fault_is_announced():
         rig.follow(120)
         equal(rig.sounding(), "device_fault")
         rig.receiver.acknowledge()
+
+
+def test_a_new_fault_is_announced_after_another_was_dismissed():
+    for names in (["display"], ["display", "storage"]):
+        rig = thresholds()
+        for name in names:
+            rig.receiver.report_fault(name)
+        rig.follow(120)
+        rig.receiver.acknowledge()
+        rig.receiver.dismiss_fault("display")
+        equal(rig.sounding(), None)
+        rig.receiver.report_fault("sound")
+        rig.follow(120)
+        equal(rig.sounding(), "device_fault")
+
+
+def test_the_snooze_of_one_sensors_end_does_not_hide_the_next_ones():
+    rig = thresholds()
+    for state in ("ended", "connected", "ended"):
+        rig.receiver.link.state = state
+        rig.wait(600)
+        equal(rig.sounding(), "sensor_ending" if state == "ended" else None)
+        rig.receiver.acknowledge()
+
+
+def test_silence_after_a_low_ends_the_snooze_of_an_ordinary_signal_loss():
+    rig = thresholds()
+    rig.read(120)
+    rig.wait(1200)
+    rig.receiver.acknowledge()
+    rig.read(50)
+    rig.receiver.acknowledge()
+    rig.wait(660)
+    equal(rig.sounding(), "signal_loss")
+    rig.receiver.acknowledge()
+    rig.read(0, records.NO_VALUE)
+    equal((rig.active(), rig.sounding()), (["sensor_fault"], None))
 
 
 def test_alarms_and_snoozes_survive_a_reboot():

@@ -101,6 +101,23 @@ def test_a_reading_stamped_before_many_events():
     same_state(late, on_time)
 
 
+def test_a_long_replay_is_never_done_in_one_go():
+    late, on_time = Rig(), Rig()
+    for rig in (late, on_time):
+        live(rig, 0, 60)
+        rig.ticks.ms += 3600000
+    on_time.log(records.BOLUS, 4000, 600)
+    for rig in (late, on_time):
+        for _ in range(9):
+            rig.log(records.CARBS, 50)
+    late.receiver.log(records.Event(late.true_s() - 600, records.BOLUS, 4000))
+    assert late.receiver.tracker.is_replaying()
+    late.settle()
+    for rig in (late, on_time):
+        live(rig, 60, 62)
+    same_state(late, on_time)
+
+
 def test_a_live_reading_in_the_middle_of_a_replay():
     late = Rig()
     live(late, 0, 22)

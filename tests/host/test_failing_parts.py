@@ -49,6 +49,7 @@ def test_an_exception_in_any_part(part, function, error):
         "vigil.drivers.st7789.St7789.__init__",
         "vigil.store.journal.Journal.__init__",
         "vigil.insight.service.Insights.__init__",
+        "vigil.drivers.battery.Battery.__init__",
     ],
 )
 def test_a_part_that_cannot_even_start(function):
@@ -146,12 +147,78 @@ def test_when_even_safe_mode_crashes_the_wearer_hears_it():
         assert any("RuntimeError" in entry for entry in sim.crashes())
 
 
+def test_an_alarm_from_before_a_crash_can_be_acknowledged_in_safe_mode():
+    with Simulator(expose=["vigil.app.App"]) as sim:
+        sim.wear([50])
+        with sim.out_of_range():
+            for _ in range(4):
+                sim.evaluate("setattr(app._watchdog, 'feed', lambda: None)")
+                sim.run(20)
+            assert sim.status()["faults"] == ["safe_mode"] and sim.buzzes_within(5)
+            sim.acknowledge()
+            assert sim.status()["sounding"] == "device_fault"
+
+
+def test_the_radio_restarts_even_if_reporting_its_failure_fails():
+    with Simulator() as sim:
+        sim.wear([120])
+        sim.run(300)
+        sim.break_function("vigil.monitor.Monitor.refresh", "MemoryError")
+        sim.reading(120)
+        sim.run(0.5)
+        sim.mend_function("vigil.monitor.Monitor.refresh")
+        sim.wear([50])
+        assert sim.buzzes_within(1) and len(sim.device.boots) == 1
+
+
+def test_losing_the_choice_of_sensor_is_a_lost_signal():
+    with Simulator() as sim:
+        sim.wear([120])
+        sim.power_off()
+        sim.flash.write({"state/sensor.v1": b"damaged"})
+        sim.power_on()
+        sim.run(1260)
+        assert sim.status()["sounding"] == "signal_loss"
+
+
 def test_switching_off_and_on_is_no_crash_loop():
     with Simulator() as sim:
         for _ in range(6):
             sim.reboot()
         sim.wear([120])
         assert (sim.status()["faults"], sim.crashes()) == ([], [])
+
+
+def test_a_sensor_that_stopped_while_the_receiver_was_off_gives_no_number():
+    with Simulator() as sim:
+        sim.wear([120])
+        sim.power_off()
+        sim.wear([100, 50])
+        sim.loop.call(sim.sensor.stop)
+        sim.run(8 * 3600)
+        sim.power_on()
+        sim.run(30)
+        status = sim.status()
+        assert (status["mg_dl_x10"], status["active"]) == (None, ["sensor_ending"])
+        assert len(sim.stored().readings) == 3
+
+
+@pytest.mark.parametrize("is_replaced", [False, True])
+def test_a_dose_logged_just_after_switching_on_is_on_board(is_replaced):
+    with Simulator(sensor={"interval_min": 15}) as sim:
+        sim.wear([120])
+        sim.power_off()
+        if is_replaced:
+            sim.new_sensor()
+        sim.wear([150] * 24)
+        with sim.out_of_range():
+            sim.power_on()
+            sim.run(30)
+            sim.console("log bolus 5000")
+        if is_replaced:
+            sim.pair()
+        sim.run(60)
+        assert 4900 < sim.status()["insulin_on_board_mu"] <= 5000
 
 
 @pytest.mark.parametrize("clock_battery", [False, True])

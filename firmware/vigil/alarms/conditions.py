@@ -100,6 +100,9 @@ def judge_glucose(now: Situation, settings: "Settings", verdicts: list[int]) -> 
         verdicts[kinds.LOW] = _verdict(lower_zone <= units.LOW, lower < low * 10 + _LOW_HYSTERESIS_X10)
         is_high = _verdict(zone == units.HIGH, value > high * 10 - _HIGH_HYSTERESIS_X10)
         verdicts[kinds.HIGH] = WORSE if value >= _VERY_HIGH_X10 else is_high
+        if settings.show_estimate and now.low_soon is None:  # the estimate is yet to come: clear nothing
+            for kind in (kinds.URGENT_LOW, kinds.LOW, kinds.HIGH):
+                verdicts[kind] = max(verdicts[kind], UNKNOWN if kind <= kinds.LOW else LINGERING)
     if not settings.low_on:
         verdicts[kinds.LOW] = GONE
     if not settings.high_on:
@@ -127,8 +130,9 @@ def judge_silence(now: Situation, settings: "Settings", after_low: bool, verdict
         limit_s = max(limit_s, _SILENCE_S)
     silent = now.silent_s is not None and now.silent_s >= limit_s
     wanted = settings.signal_loss_on or after_low
-    verdicts[kinds.SENSOR_FAULT] = _verdict(silent and now.sensor_is_faulty, False)
-    verdicts[kinds.SIGNAL_LOSS] = _verdict(silent and wanted and not now.sensor_is_faulty, False)
+    level = WORSE if after_low else MET
+    verdicts[kinds.SENSOR_FAULT] = level if silent and now.sensor_is_faulty else GONE
+    verdicts[kinds.SIGNAL_LOSS] = level if silent and wanted and not now.sensor_is_faulty else GONE
 
 
 def judge_upkeep(now: Situation, settings: "Settings", verdicts: list[int]) -> None:

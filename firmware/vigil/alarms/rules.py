@@ -80,6 +80,8 @@ class Alarms:
                 self._raise(kind, verdicts[kind], now.now_s)
             elif self._active[kind] and self._is_over(kind, now):
                 self._active[kind] = self._calling_since_s[kind] = 0
+                if kind in (kinds.SENSOR_ENDING, kinds.DEVICE_FAULT):
+                    self._quiet_until_s[kind] = 0  # the next will be another sensor, or another fault
                 self._note(kind, ALARM_CLEARED)
         self._choose()
 
@@ -90,7 +92,7 @@ class Alarms:
             return
         for quieted in (kind,) + _IMPLIED.get(kind, ()):
             self._quiet_until_s[quieted] = now_s + 60 * self._quiet_min(quieted)
-            self._acknowledged_level[quieted] = self._level[quieted]
+            self._acknowledged_level[quieted] = self._level[kind]
             self._calling_since_s[quieted] = 0
         self._note(kind, ALARM_ACKNOWLEDGED)
         self._choose()
@@ -137,6 +139,8 @@ class Alarms:
 
     def _raise(self, kind: int, level: int, now_s: int) -> None:
         self._level[kind] = level
+        if kind == kinds.DEVICE_FAULT:  # a dismissed fault leaves no room for a new one to hide in
+            self._acknowledged_level[kind] = min(self._acknowledged_level[kind], level)
         if not self._active[kind]:
             self._active[kind] = 1
             self._note(kind, ALARM_RAISED)

@@ -214,7 +214,7 @@ class Form(Menu):
         draft, stored, receiver, shell = self._draft, self._stored, self.receiver, self.shell
         event = Event(draft.time_s or receiver.clock.now_s(), draft.kind, draft.value, draft.tag, draft.text)
         # The correction is stored before the original goes, so that a failure loses nothing.
-        if not shell.attempt(receiver.log, event):
+        if not shell.attempt(receiver.log, event, stored):
             return
         if stored:
             shell.close()
