@@ -106,7 +106,7 @@ def test_a_meal_gets_a_spelled_name():
 def test_a_failed_save_says_so_and_keeps_the_form():
     bench = worn(new_folder())
 
-    def fail(_event):
+    def fail(*_events):
         raise OSError(5)
 
     bench.press("uoo")
