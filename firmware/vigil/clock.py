@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 START_S = const(30 * 86400)  # leaves room for records from before the first boot
 _TICKS_MASK = const(0x3FFFFFFF)  # every port's ticks wrap at a multiple of 2**30
 _VERSION = const(1)
-_FORMAT = "<BBii"  # version, is_set, time_s, offset_s
+_FORMAT = "<BBii"  # version, is_set + needs_setting, time_s, offset_s
 # The chip's RTC holds the time line, counted from a year that neither a reset nor a tool that
 # sets the RTC to today's date would leave there.
 _RTC_YEAR = const(2050)
@@ -92,7 +92,7 @@ class Clock:
         """Go on after a restart, from `snapshot()` and the time of the newest stored record."""
         if saved and len(saved) == struct.calcsize(_FORMAT) and saved[0] == _VERSION:
             _, is_set, saved_s, self.offset_s = struct.unpack(_FORMAT, saved)
-            self.is_set = bool(is_set)
+            self.is_set, self.needs_setting = is_set > 0, is_set > 1
             newest_s = max(newest_s, saved_s)
         if newest_s > 0:
             rtc_s = self._rtc_s()
@@ -102,7 +102,7 @@ class Clock:
         self.sync_rtc()
 
     def snapshot(self) -> bytes:
-        return struct.pack(_FORMAT, _VERSION, self.is_set, self.now_s(), self.offset_s)
+        return struct.pack(_FORMAT, _VERSION, self.is_set + self.needs_setting, self.now_s(), self.offset_s)
 
     def sync_rtc(self) -> None:
         """Only a certain time goes into the RTC: the next boot will believe it."""

@@ -150,6 +150,8 @@ class Monitor:
         clock = self.clock
         clock.resume(self._guard("storage", self.slots.load, "clock"), self.journal.newest_s or 0)
         self._clock_was_certain = clock.is_certain
+        if clock.needs_setting:
+            self.report_fault("clock")
         self._stored_offset_s = clock.offset_s if clock.is_set else None
         self._booted_s = self._clock_saved_s = self._heard_s = clock.now_s()
         saved = self._guard("storage", self.slots.load, "damage")
@@ -217,7 +219,9 @@ class Monitor:
         may_be_paired = "radio" in self.faults or "sensor" in self.slots.damaged
         has_source = link.name or (self.demo and self.latest) or may_be_paired
         is_warming = link.warm_until_s is not None and now_s < link.warm_until_s
-        if not has_source or is_warming or link.state == "ended":
+        # The wearer has answered the end of a sensor that outlived it, and relies on it again.
+        has_outlived = self.latest and link.ends_s and self.latest.time_s > link.ends_s + _OFFSET_RESOLUTION_S
+        if not has_source or is_warming or (link.state == "ended" and not has_outlived):
             self._heard_s = now_s
             return None
         is_reconnecting = now_s < self._booted_s + _RECONNECT_S and not self.alarms.is_about_silence()
@@ -248,6 +252,7 @@ class Monitor:
                 self.alarms.shorten_snoozes(clock.now_s())
             if clock.needs_setting:
                 self.report_fault("clock")
+                self._clock_saved_s = 0
 
     def _store_alarms(self) -> None:
         alarms, now_s = self.alarms, self.clock.now_s()

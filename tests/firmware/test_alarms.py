@@ -267,6 +267,18 @@ def test_the_snooze_of_one_sensors_end_does_not_hide_the_next_ones():
         rig.receiver.acknowledge()
 
 
+def test_a_sensor_that_outlives_its_stated_end_is_missed_when_it_stops():
+    for readings_after, kind in ((0, None), (3, "signal_loss")):
+        rig = thresholds()
+        rig.receiver.link.ends_s = rig.true_s() + 300
+        rig.follow(120)
+        rig.receiver.acknowledge()
+        rig.follow(*[120] * readings_after)
+        rig.receiver.link.state = "ended"
+        rig.wait(1200)
+        equal(rig.sounding(), kind)
+
+
 def test_silence_after_a_low_ends_the_snooze_of_an_ordinary_signal_loss():
     rig = thresholds()
     rig.read(120)
