@@ -2,6 +2,7 @@
 
 import json
 
+import numpy as np
 import pytest
 
 from support.model_patients import DosingBody, FilterBody, history
@@ -12,15 +13,32 @@ from vigil_host.trace import START_S, Trace
 SETTINGS = ("basal_u_h", "carb_ratio_g", "sensitivity_mg_dl")
 
 
-@pytest.mark.parametrize(("kind", "pen"), [(DosingBody, True), (FilterBody, False)])
-def test_it_recovers_the_settings_of_our_own_models(kind, pen):
-    person = history(kind, 0, 28, pen)
+@pytest.mark.parametrize(
+    ("kind", "seed", "pen"),
+    [(DosingBody, 0, True), (FilterBody, 0, False), (FilterBody, 107, True)],  # free timings miss the last
+)
+def test_it_recovers_the_settings_of_our_own_models(kind, seed, pen):
+    person = history(kind, seed, 28, pen)
     del person.trace.readings[1000:1050]
     result = tune.tune(person.trace)
     for name in SETTINGS:
         found = getattr(result, name)
         assert found.value == pytest.approx(getattr(person.body, name), rel=0.15)
         assert found.low < found.value < found.high
+
+
+def test_our_own_models_neither_narrow_an_interval_nor_overrule_a_guard(monkeypatch):
+    trace = history(DosingBody, 1, 8).trace
+
+    def sensitivity(best, free, scatter):
+        values = np.array([best, free, *(free + scatter * np.array([-1, 1] * 3))])
+        monkeypatch.setattr(tune, "fit", lambda *_: tune.Fit(values, np.full(8, 10.0), np.zeros(8)))
+        return tune.tune(trace).sensitivity_mg_dl
+
+    alone, moved = sensitivity(50, 50, 1), sensitivity(60, 50, 1)
+    assert (moved.value, moved.low, moved.high) == (60, alone.low, 66)
+    assert "disagree" in sensitivity(200, 50, 5).reason
+    assert "barely shows" in sensitivity(50, 2, 0).reason
 
 
 def test_insulin_with_no_visible_effect_gives_no_numbers():

@@ -12,7 +12,7 @@ from vigil_host import tune
 from vigil_host.trial import patients, runs
 
 SETTINGS = ("basal_u_h", "carb_ratio_g", "sensitivity_mg_dl")
-_FIRST_SEED = 100  # the fit was developed on seeds 0 to 3
+_FIRST_SEED = 200  # the fit was developed on seeds 0 to 3 and 100 to 107
 
 
 def people(source, count, days):

@@ -53,8 +53,9 @@ def _judge(days: Days, found: Fit) -> Tuning:
     given_u_h = 0.0 if days.basal_u_h is None else float(days.of_usable(days.basal_u_h).mean())
     bolus_u = days.of_usable(days.bolus_u).sum() / count
     usual = _RULE_MG_DL / (bolus_u + (24 * given_u_h or bolus_u))
+    weakest = found.sensitivity_mg_dl[:2].min()
     # The other two are divided by insulin's effect: were it near zero, they could be anything.
-    if not found.sensitivity_mg_dl[0] >= _FAINTEST * usual:
+    if not weakest >= _FAINTEST * usual:
         lack = Estimate(reason="insulin's effect barely shows; food may be missing from the log")
         return Tuning(count, lack, lack, lack)
     basal = _estimate(given_u_h + found.extra_basal_u_h, "basal_mu_h", 1000)
@@ -64,7 +65,7 @@ def _judge(days: Days, found: Fit) -> Tuning:
         basal = Estimate(reason="the answer is too far from any basal that was tried")
     ratio = _estimate(found.carb_ratio_g, "carb_ratio_g_x10", 10)
     result = Tuning(count, basal, ratio, _estimate(found.sensitivity_mg_dl, "sensitivity_mg_dl", 1))
-    if found.sensitivity_mg_dl[0] < usual / 2:
+    if weakest < usual / 2:
         result.caution = (
             f"Insulin seems less than half as strong as the {usual:.0f} mg/dL per U that the daily total "
             "suggests. Food that was not logged has this effect: these figures may call for too much insulin."
@@ -74,13 +75,18 @@ def _judge(days: Days, found: Fit) -> Tuning:
 
 def _estimate(values: np.ndarray, setting: str, scale: int) -> Estimate:
     """`values` are as in `Fit`; times `scale`, they are in the setting's unit."""
-    value, others = float(values[0]), values[1:]
+    value, free, others = float(values[0]), float(values[1]), values[2:]
     least, most = SCHEMA[setting][2:]
-    if not (np.isfinite(values).all() and least <= value * scale <= most):
+    if not (
+        np.isfinite(values).all() and least <= min(value, free) * scale and max(value, free) * scale <= most
+    ):
         return Estimate(reason="the log gives no plausible value")
+    # A log that cannot refute one of our own models has not proved it: the doubt is the free fit's.
     sampling = stats.t.ppf(0.975, len(others) - 1) * np.sqrt((len(others) - 1) * others.var())
-    margin = float(np.hypot(sampling, _MODEL_ERROR * value))
-    if margin >= _WIDEST * value:
+    margin = float(np.hypot(sampling, _MODEL_ERROR * free))
+    if margin >= _WIDEST * free:
         return Estimate(reason="the days disagree, or doses follow meals too closely to tell them apart")
-    value, low, high = (float(f"{number:.3g}") for number in (value, value - margin, value + margin))
+    low = min(free - margin, (1 - _MODEL_ERROR) * value)
+    high = max(free + margin, (1 + _MODEL_ERROR) * value)
+    value, low, high = (float(f"{number:.3g}") for number in (value, low, high))
     return Estimate(value, low, high)

@@ -3,6 +3,10 @@
 Over a day, glucose is the sum of the responses to insulin, food and a steady drift, each fading as glucose
 finds its own way back. Noise from the sensor, the body and miscounted meals is correlated in known ways.
 Modelling it keeps a correction that follows an undercounted meal from looking like insulin that failed.
+
+Insulin and food nearly cancel, so a strong pair with close timings looks like a weak pair with distant ones,
+and free timings leave sensitivity loose. So Vigil's own two models are fitted too, as special cases, and
+each of the three counts as far as the log speaks for it.
 """
 
 from dataclasses import dataclass
@@ -10,8 +14,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import solve_triangular, toeplitz
 from scipy.optimize import minimize
+from scipy.special import softmax
 
-from vigil.glucose.model import GUT_PEAK_MIN, INSULIN_PEAK_MIN
+from vigil.glucose.model import GUT_PEAK_MIN, INSULIN_PEAK_MIN, UPTAKE_Q16
+from vigil.glucose.transition import FROM_TISSUE_Q16, PLASMA_SHARE_Q16
 from vigil_host.tune.days import STEP_MIN, STEPS_A_DAY, Days
 
 _BIN_STEPS = 4
@@ -40,13 +46,26 @@ _PRIORS = (
 _TYPICAL = np.log([start for start, _ in _PRIORS])
 _SPREAD = np.array([spread for _, spread in _PRIORS])
 _SHAPES = 7
+# What Vigil's own models hold fixed of those first seven. None leaves it to the fit.
+_OWN_MODELS = (
+    (1e6, _SPREAD_MIN, None, None, None, 1e-6, 1e-6),  # dosing: effects add up and last
+    (  # the filter
+        65536**2 / UPTAKE_Q16 / PLASMA_SHARE_Q16,
+        65536 / FROM_TISSUE_Q16,
+        INSULIN_PEAK_MIN,
+        21,  # the lags of uptake and of the liver, weighted by their effects
+        GUT_PEAK_MIN,
+        None,
+        0.04,  # the bend in the liver's response, on a usual day's boluses
+    ),
+)
 _MEALS_A_DAY = 3
 _NUDGE = 0.01
 
 
 @dataclass
 class Fit:
-    """Row 0 of each array is from all the days, and each further row leaves one day out."""
+    """In each array: the best estimate, the free fit's, and the free fit's without each day in turn."""
 
     sensitivity_mg_dl: np.ndarray  # the deepest fall after a unit
     carb_ratio_g: np.ndarray
@@ -140,14 +159,26 @@ class _Problem:
             variances = np.maximum(grams @ miss @ miss / self._counts, 0.01)
         return gains, variances
 
-    def cost(self, logs: np.ndarray) -> float:
+    def _cost(self, logs: np.ndarray, is_free: np.ndarray) -> float:
         whitened, spread = self._whiten(logs, self._columns(logs))
         _, variances = self._gains(np.array([day.T @ day for day in whitened]))
-        prior = (((logs - _TYPICAL) / _SPREAD) ** 2).sum()
+        prior = (((logs - _TYPICAL) / _SPREAD) ** 2)[is_free].sum()
         return float(spread + (self._counts @ np.log(variances) + prior) / 2) / self._counts.sum()
 
-    def jackknife(self, logs: np.ndarray) -> Fit:
-        """Each refit is one Gauss-Newton step in the gains and the timings."""
+    def best(self, start: np.ndarray, is_free: np.ndarray) -> np.ndarray:
+        logs = start.copy()
+
+        def cost(free: np.ndarray) -> float:
+            logs[is_free] = free
+            return self._cost(logs, is_free)
+
+        bounds = np.column_stack([_TYPICAL - 2.5 * _SPREAD, _TYPICAL + 2.5 * _SPREAD])[is_free]
+        options = {"eps": 1e-4, "ftol": 1e-6}
+        logs[is_free] = minimize(cost, start[is_free], method="L-BFGS-B", bounds=bounds, options=options).x
+        return logs
+
+    def _linearised(self, logs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The gains, and each day's products of the slopes in the gains, in the shapes, and of the miss."""
         columns = self._columns(logs)
         gains, variances = self._gains(np.array([day.T @ day for day in self._whiten(logs, columns)[0]]))
         fitted = columns[..., :3] @ gains
@@ -156,14 +187,27 @@ class _Problem:
             for nudge in _NUDGE * np.eye(_SHAPES, len(logs))
         ]
         whitened, _ = self._whiten(logs, np.dstack([columns[..., :3], *slopes, columns[..., 3] - fitted]))
-        grams = np.array([day.T @ day for day in whitened]) / variances[:, None, None]
+        return gains, np.array([day.T @ day for day in whitened]) / variances[:, None, None]
+
+    def weigh(self, logs: np.ndarray, is_free: np.ndarray) -> tuple[float, float, float, float]:
+        """The log evidence for a fit, by Laplace's method, and then its settings."""
+        gains, grams = self._linearised(logs)
+        shapes = np.flatnonzero(is_free[:_SHAPES])
+        kept = np.append(np.arange(3), 3 + shapes)
+        information = grams.sum(axis=0)[np.ix_(kept, kept)] * np.append(np.ones(3), _SPREAD[shapes]) ** 2
+        _, narrowing = np.linalg.slogdet(information + np.diag(np.where(kept < 3, 1e-6, 1)))
+        return -self._cost(logs, is_free) * self._counts.sum() - narrowing / 2, *self._settings(gains, logs)
+
+    def jackknife(self, logs: np.ndarray) -> np.ndarray:
+        """Settings from all days, then without each. A refit is a Gauss-Newton step in gains and shapes."""
+        gains, grams = self._linearised(logs)
         prior = np.diag(np.append(np.zeros(3), _SPREAD[:_SHAPES] ** -2))
         rows = [self._settings(gains, logs)]
         for gram in grams:
             own_pull = gram[:-1, -1] - grams[:, :-1, -1].mean(axis=0)
             step = np.linalg.lstsq((grams.sum(axis=0) - gram)[:-1, :-1] + prior, -own_pull, rcond=None)[0]
             rows.append(self._settings(gains + step[:3], logs[:_SHAPES] + np.clip(step[3:], -3, 3)))
-        return Fit(*np.array(rows).T)
+        return np.array(rows)
 
     def _settings(self, gains: np.ndarray, logs: np.ndarray) -> tuple[float, float, float]:
         per_u, per_g, drift = gains
@@ -176,8 +220,12 @@ class _Problem:
 
 def fit(days: Days, target_mg_dl: float) -> Fit:
     problem = _Problem(days, target_mg_dl)
-    bounds = list(zip(_TYPICAL - 2.5 * _SPREAD, _TYPICAL + 2.5 * _SPREAD, strict=True))
-    best = minimize(
-        problem.cost, _TYPICAL, method="L-BFGS-B", bounds=bounds, options={"eps": 1e-4, "ftol": 1e-6}
-    )
-    return problem.jackknife(best.x)
+    everything = np.full(len(_PRIORS), True)
+    logs = problem.best(_TYPICAL, everything)
+    fits = [problem.weigh(logs, everything)]
+    for own in _OWN_MODELS:
+        fixed = np.log(np.append(np.array(own, float), np.full(len(logs) - _SHAPES, np.nan)))
+        is_free = np.isnan(fixed)
+        fits.append(problem.weigh(problem.best(np.where(is_free, logs, fixed), is_free), is_free))
+    evidence, settings = np.array(fits)[:, 0], np.array(fits)[:, 1:]
+    return Fit(*np.vstack([softmax(evidence) @ settings, problem.jackknife(logs)]).T)
