@@ -2,6 +2,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/ready
+# The public data sets and the speed baseline are optional, and not part of the project.
+VIGIL_REFERENCE ?= ../shared
+BASELINE ?= $(wildcard $(VIGIL_REFERENCE)/tools/float_imm.py)
 
 .PHONY: help setup demo sim test lint bench image flash soak measure pictures clean
 
@@ -24,7 +27,7 @@ sim: $(READY) ## the receiver in a browser
 	@$(BIN)/vigil sim
 
 test: $(READY) ## run the tests
-	$(BIN)/pytest -q -n auto --dist loadfile
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist loadfile --no-loadscope-reorder
 
 lint: $(READY) ## ruff, and mypy for the host and for each MicroPython port
 	$(BIN)/ruff check .
@@ -33,7 +36,7 @@ lint: $(READY) ## ruff, and mypy for the host and for each MicroPython port
 	.ci/typecheck
 
 bench: $(READY) ## speed and memory on the emulated RP2040
-	$(BIN)/vigil bench
+	$(BIN)/vigil bench $(if $(BASELINE),--baseline '$(BASELINE)')
 
 image: $(READY) ## build for BOARD=
 	$(BIN)/python -m vigil_host.image $(or $(BOARD),emulated_rp2040)

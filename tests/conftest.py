@@ -78,6 +78,11 @@ def pytest_collect_file(file_path, parent):
     return None
 
 
+def pytest_collection_modifyitems(items):
+    """The emulator's tests take minutes, so they start first and the rest fill the other cores."""
+    items.sort(key=lambda item: item.path.name != "test_flashing.py")
+
+
 @pytest.fixture(autouse=True, scope="session")
 def _scratch(tmp_path_factory):
     os.environ["VIGIL_TEST_SCRATCH"] = str(tmp_path_factory.mktemp("firmware"))

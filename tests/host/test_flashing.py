@@ -81,7 +81,7 @@ def test_flash_a_bare_board_then_pull_and_configure_it_while_it_runs(vigil, tmp_
 # The rest use a tiny firmware that starts the watchdog, since the real one takes a minute to copy.
 def release(number, size=7000):
     main = b"import machine,time\nw=machine.WDT(timeout=8000)\nwhile 1:print('runs');w.feed();time.sleep(1)"
-    return {"vigil.zip": bytes([number]) * size, "boot.py": b"#%d" % number, "main.py": main}
+    return {"vigil.zip": bytes([number]) * size, "boot.py": b'"""Vigil: %d"""' % number, "main.py": main}
 
 
 def install(port, files, said=None):
