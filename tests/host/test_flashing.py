@@ -51,7 +51,10 @@ def test_flash_a_bare_board_then_pull_and_configure_it_while_it_runs(vigil, tmp_
         assert status == 0 and "4 copied and verified, 1 already there" in printed
         assert "needs a frozen image" in warning
         expected = before | bundle.files(boards.EMULATED) | {"main.py.before-vigil": b"print('mine')"}
-        assert emulated.files_on(board) == expected
+        found = emulated.files_on(board)
+        assert [name for name, data in expected.items() if found.get(name) != data] == []
+        # The board has restarted, and may already have written data of its own.
+        assert [name for name in found if name not in expected and not name.startswith("data/")] == []
 
         wait_for(lambda: board.chip.resets and board.chip.connected)
         with console.opened(port) as ask:

@@ -164,6 +164,7 @@ class Script:
 
 def _boot(root):
     receiver = Receiver(root, Clock(Ticks()))
+    receiver.clock.write_off()  # as the link does for a new sensor
     receiver.on_readings([Reading(receiver.clock.now_s() + 1, 500, 0, -1, 7, 7)], True)
     equal((receiver.alarms.sounding, list(receiver.faults)), (kinds.URGENT_LOW, ["tables"]))
 
