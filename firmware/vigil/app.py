@@ -43,9 +43,10 @@ class App:
         self._board = board
         self._watchdog = watchdog
         self._safe_level = safe_level
-        self._buzzer = board.buzzer()
-        self._motor = board.motor()
-        self._display: Any = None
+        self._buzzer = self._start("sound", board.buzzer)
+        self._motor = self._start("sound", board.motor)
+        # The frame buffer early, while the heap is in one piece.
+        self._display: Any = self._start("display", board.display) if safe_level < ALARMS_ONLY else None
         self._buttons: Any = None
         self._battery: Any = None
         self._shell: Any = None
@@ -54,11 +55,6 @@ class App:
         self._work_waits = asyncio.Event()
         self._tasks: list[Any] = []
         self._wants_demo = False
-        if safe_level < ALARMS_ONLY:
-            try:
-                self._display = board.display()  # the frame buffer first, while the heap is in one piece
-            except Exception as error:
-                boot.log_error(board.ROOT, "display", error)
         boot.remove_demo(board.ROOT)
         self._open(Receiver(board.ROOT, Clock(time, machine.RTC()), safe_level=safe_level))
 
@@ -93,6 +89,13 @@ class App:
         self.receiver.change_setting("setup_done", True)
         self._start_tasks()
 
+    def _start(self, part: str, make: "Callable[[], Any]") -> "Any":
+        try:
+            return make()
+        except Exception as error:
+            boot.log_error(self._board.ROOT, part, error)
+            return None
+
     def _darken(self) -> None:
         try:
             self._display.set_brightness(0)
@@ -105,6 +108,8 @@ class App:
         self._gate = PressGate()
         self._gate.watch(receiver.alarms.sounding, receiver.clock.uptime_ms())  # one from before the restart
         self._annunciator = Annunciator(receiver, self._buzzer, self._motor)
+        if not (self._buzzer and self._motor):
+            receiver.report_fault("sound")
         receiver.listeners.append(self._on_change)
 
     def _start_tasks(self) -> None:

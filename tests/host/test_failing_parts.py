@@ -61,6 +61,22 @@ def test_a_part_that_cannot_even_start(function):
         assert "device_fault" in sim.status()["active"]
 
 
+@pytest.mark.parametrize("method", ["on", "off", "__init__"])
+@pytest.mark.parametrize("broken", ["buzzer.Buzzer", "motor.Motor"])
+def test_buzzer_and_motor_each_work_without_the_other(broken, method):
+    with Simulator() as sim:
+        sim.wear([120])
+        sim.break_function(f"vigil.drivers.{broken}.{method}")
+        if method == "__init__":
+            sim.reboot()
+        sim.wear([50])
+        sim.run(20)
+        other = sim.motor if broken == "buzzer.Buzzer" else sim.buzzer
+        assert len(other.since(sim.now_s - 20)) >= 10
+        assert (sim.status()["sounding"], sim.status()["faults"]) == ("urgent_low", ["sound"])
+        assert len(sim.device.boots) == 1 + (method == "__init__")
+
+
 def test_a_flash_that_refuses_every_write_loses_nothing_once_it_recovers():
     with Simulator() as sim:
         sim.wear([120])

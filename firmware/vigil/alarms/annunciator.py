@@ -13,7 +13,9 @@ _CUE_GAP_MS = const(900)
 
 
 class Annunciator:
-    def __init__(self, receiver: "Receiver", buzzer: "Buzzer", motor: "Motor") -> None:
+    """An output is None if it could not be started."""
+
+    def __init__(self, receiver: "Receiver", buzzer: "Buzzer | None", motor: "Motor | None") -> None:
         self._receiver = receiver
         self._buzzer = buzzer
         self._motor = motor
@@ -46,8 +48,8 @@ class Annunciator:
 
     def silence(self) -> int:
         """End the pulse that is on, and return the gap that follows it."""
-        self._buzzer.off()
-        self._motor.off()
+        self._drive(self._buzzer, "off")
+        self._drive(self._motor, "off")
         gap_ms, self._gap_ms = self._gap_ms, 0
         return gap_ms
 
@@ -58,12 +60,18 @@ class Annunciator:
         pitch_hz, length_ms, gap_ms = patterns.pulse(kind, priority, stage, self._index)
         self._gap_ms = min(gap_ms, _CUE_GAP_MS) if self._kind == kinds.NONE else gap_ms
         self._index = (self._index + 1) % patterns.pulse_count(priority)
-        try:
-            if pitch_hz:
-                self._buzzer.on(pitch_hz, stage == patterns.LOUD or priority == kinds.PRIORITY_HIGH)
-        finally:
-            self._motor.on()
+        if pitch_hz:
+            is_loud = stage == patterns.LOUD or priority == kinds.PRIORITY_HIGH
+            self._drive(self._buzzer, "on", pitch_hz, is_loud)
+        self._drive(self._motor, "on")
         return length_ms
+
+    def _drive(self, output: object, action: str, *arguments: int) -> None:
+        """One output's failure must not silence the other."""
+        try:
+            getattr(output, action)(*arguments)
+        except Exception as error:
+            self._receiver.report_fault("sound", error)
 
     def _next_burst(self) -> tuple[int, int, int]:
         receiver, kind = self._receiver, self._kind
