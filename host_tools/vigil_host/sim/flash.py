@@ -4,9 +4,10 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
 
-from littlefs import LittleFS, UserContext
+from littlefs import LittleFS
 
-BLOCK_BYTES = 4096
+from vigil_host.flash_image import file_system
+
 _ROOT = PurePosixPath("/data")
 
 
@@ -49,20 +50,10 @@ class Flash:
 
     @contextmanager
     def _opened(self, save: bool = False, mount: bool = True) -> Iterator[LittleFS]:
-        context = UserContext(0)
-        context.buffer = bytearray(self.path.read_bytes())
-        # The geometry of MicroPython's rp2 port.
-        volume = LittleFS(
-            context,
-            mount=False,
-            block_size=BLOCK_BYTES,
-            block_count=len(context.buffer) // BLOCK_BYTES,
-            read_size=32,
-            prog_size=256,
-            cache_size=1024,
-        )
+        storage = bytearray(self.path.read_bytes())
+        volume = file_system(storage)
         if mount:
             volume.mount()
         yield volume
         if save:
-            self.path.write_bytes(context.buffer)
+            self.path.write_bytes(storage)
