@@ -221,6 +221,24 @@ def test_advice_is_logged_only_once_confirmed_and_may_be_lowered():
     equal([name for name in sys.modules if "dosing." in name], [])
 
 
+def test_the_risk_screen_and_the_advice_agree_on_what_is_on_board():
+    bench = advised()
+    bench.press("b", held=True)
+    now_s = bench.receiver.clock.now_s()
+    bench.receiver.log(Event(now_s, records.BOLUS, 4000))
+    bench.receiver.log(Event(now_s, records.CARBS, 600))
+    for _ in range(24):
+        bench.reading(1800, after_s=300)
+    bench.press("bdo")
+    on_board = "Insulin on board 2.5 units Carbs on board 22 g"  # two hours into lags of 55 minutes
+    assert on_board in bench.read(), bench.read()
+    bench.press("b", held=True)
+    bench.press("o")
+    bench.choose("Bolus advice")
+    bench.press("od")
+    assert on_board in bench.read(), bench.read()
+
+
 def test_expired_advice_leaves_the_screen_and_cannot_be_logged():
     bench = advised()
     bench.press("od")

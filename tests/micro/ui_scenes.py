@@ -25,10 +25,10 @@ class Engine:
     missing = ""
     pct_x1000, trend = 6840, -1
     low_probability_q16, risk_q8, risk_sign = 1900, 5 << 8, 1
-    on_board_mu, on_board_g = 2350, 8
+    usual_basal_mu_h = 800
 
     def __init__(self, time_s, mg_dl_x10, rate_x10):
-        self.estimator = self.forecaster = self.table = self.ea1c = self
+        self.estimator = self.body = self.forecaster = self.table = self.ea1c = self
         self.time_s, self.now_x10, self.rate_x10 = time_s, mg_dl_x10, rate_x10
         self.glucose_q8, self.rate_q16 = mg_dl_x10 * 256 // 10, rate_x10 * 65536 // 10
         self.faults = []
@@ -48,12 +48,6 @@ class Engine:
 
     def night_low_probability_q16(self):
         return 9200
-
-    def insulin_on_board_mu(self, time_s):
-        return self.on_board_mu
-
-    def carbs_on_board_g(self, time_s):
-        return self.on_board_g
 
     def return_path(self, glucose_q8, rate_q16, limit_min=120):
         drift = [self.mg_dl_x10(5 * step) // 10 for step in range(25)]
@@ -217,7 +211,8 @@ class Scene(Bench):
         )
         engine = self.show(3980, 48, records.UNCALIBRATED)
         engine.suspect, engine.risk_q8, engine.pct_x1000, engine.trend = True, 4000 << 8, 12400, 1
-        engine.on_board_mu, engine.on_board_g = 188800, 1000
+        for kind, value in ((records.BOLUS, 94400), (records.CARBS, 5000)) * 2:  # the most digits on board
+            receiver.journal.add(Event(receiver.latest.time_s, kind, value))
         receiver.battery_pct = 100
         receiver.faults["tables"] = "The message of a fault may be longer than any preview of it."
         receiver.faults["damage"] = "Some data was damaged."

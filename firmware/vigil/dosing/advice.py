@@ -2,7 +2,7 @@
 
 from vigil import records
 from vigil.compat import TYPE_CHECKING, const
-from vigil.dosing import bolus
+from vigil.dosing import bolus, model
 from vigil.dosing.bolus import Advice
 
 if TYPE_CHECKING:
@@ -100,7 +100,7 @@ def confirm(receiver: "Receiver", advice: Advice, dose_mu: int | None = None, me
     refused = check(receiver, advice)
     now_s = receiver.clock.now_s()
     if not refused:
-        events = receiver.journal.events(advice.expires_s - VALID_S - bolus.HISTORY_S, now_s + 1)
+        events = receiver.journal.events(advice.expires_s - VALID_S - model.HISTORY_S, now_s + 1)
         refused = "changed" if sum(map(_mark, events)) != advice.basis[2] else ""
     if refused:
         raise ValueError(message(refused))
@@ -126,7 +126,7 @@ def _engine(receiver: "Receiver") -> "Engine | None":
 def _history(receiver: "Receiver", now_s: int, entries: list[int]) -> "Iterator[Reading | Event]":
     """Also sums the marks of what it gives in `entries`."""
     journal, split_s = receiver.journal, now_s - _READINGS_S
-    for part in (journal.events(now_s - bolus.HISTORY_S, split_s), journal.records(split_s, now_s + 1)):
+    for part in (journal.events(now_s - model.HISTORY_S, split_s), journal.records(split_s, now_s + 1)):
         for record in part:
             entries[0] += _mark(record)
             yield record

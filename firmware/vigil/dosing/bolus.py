@@ -13,7 +13,6 @@ if TYPE_CHECKING:
     from vigil.records import Event, Reading
     from vigil.store.settings import Settings
 
-HISTORY_S = const(12 * 3600)
 MAX_CARBS_X10 = const(3000)
 _CAP_PCT = const(120)  # of the formula
 _PATIENT = (240, 1, 4, 0.5)  # a bolus cannot be taken back
@@ -79,7 +78,7 @@ def assess(
     low_mg_dl: int,
     carbs_x10: int,
 ) -> "Generator[None, None, Advice]":
-    """`history` is the last HISTORY_S of records, in order. `carbs_x10` is food not yet logged."""
+    """`history` is the last `model.HISTORY_S` of records, in order. `carbs_x10` is food not yet logged."""
     if not 0 <= carbs_x10 <= MAX_CARBS_X10:
         raise ValueError("advice is for 0 to 300 g of carbs")
     refused = settings_refusal(settings) or glucose_refusal(reading, engine, now_s, low_mg_dl)
@@ -87,7 +86,7 @@ def assess(
     if reading and engine and not refused:
         advice.glucose_x10 = reading.mg_dl_x10
         modes = model.modes_of(engine.estimator)
-        on_board = model.OnBoard(now_s - HISTORY_S, engine.estimator.body.usual_basal_mu_h)
+        on_board = model.OnBoard(now_s - model.HISTORY_S, engine.estimator.body.usual_basal_mu_h)
         recent_mu = yield from _review(advice, on_board, history, reading.time_s, now_s, low_mg_dl)
         if not advice.refused:
             yield from calculate(advice, settings, modes, on_board, low_mg_dl, recent_mu)
@@ -112,7 +111,6 @@ def _review(
     recent_mu = low_s = stick_x10 = 0
     for record in history:
         yield
-        is_event = isinstance(record, records.Event)
         if isinstance(record, records.Event):
             kind, value = record.kind, record.value
         else:
@@ -129,10 +127,8 @@ def _review(
                 advice.refused = "already_logged"
             if record.time_s - low_s <= _RECENT_S:  # what treats a low is not to be dosed for
                 value = max(value - _TREATMENT_G * 10, 0)
-        if is_event and kind <= records.BASAL:
-            on_board.advance_to(min(record.time_s, reading_s))
-            on_board.add(kind, value)
-            on_board.extra_u_h = max(on_board.extra_u_h, 0)  # a lowered basal earns no larger bolus
+        if kind:
+            on_board.count(min(record.time_s, reading_s), kind, value)
     on_board.advance_to(reading_s)
     if 0 < stick_x10 < low_mg_dl * 10:
         advice.refused = "low"
@@ -193,7 +189,7 @@ def apply_formula(advice: Advice, settings: "Settings", on_board: model.OnBoard)
     All insulin on board counts against a correction, and what earlier food does not need counts against
     the meal too. Food that no insulin covers is added.
     """
-    advice.insulin_on_board_mu = insulin_mu = round(on_board.insulin.left() * 1000)
+    advice.insulin_on_board_mu = insulin_mu = on_board.insulin_mu()
     advice.carbs_on_board_g = round(on_board.carbs.left())
     advice.meal_mu = advice.carbs_x10 * 1000 // settings.carb_ratio_g_x10
     correction_mu = (advice.glucose_x10 - settings.target_mg_dl * 10) * 100 // settings.sensitivity_mg_dl

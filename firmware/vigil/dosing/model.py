@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from vigil.glucose.estimator import Estimator
     from vigil.store.settings import Settings
 
+HISTORY_S = const(12 * 3600)  # nothing older is still on board
 STEP_MIN = const(15)
 STEPS = const(24)
 # Three of these, from injection to effect: slower than rapid insulins act, so doses do not stack.
@@ -82,6 +83,16 @@ class OnBoard:
             self.carbs.second += value / 10
         elif kind == BASAL:
             self.extra_u_h = (value - self._usual_mu_h) / 1000
+
+    def count(self, time_s: int, kind: int, value: int) -> None:
+        """Take a logged event of any kind, in time order."""
+        if kind <= BASAL:
+            self.advance_to(time_s)
+            self.add(kind, value)
+            self.extra_u_h = max(self.extra_u_h, 0)  # a lowered basal earns no larger bolus
+
+    def insulin_mu(self) -> int:
+        return round(self.insulin.left() * 1000)
 
 
 def modes_of(estimator: "Estimator") -> list[tuple[float, float, float]]:

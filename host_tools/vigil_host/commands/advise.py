@@ -6,7 +6,7 @@ from decimal import Decimal, InvalidOperation
 from pathlib import Path
 from typing import Any
 
-from vigil.dosing import advice, bolus
+from vigil.dosing import advice, bolus, model
 from vigil.dosing.model import STEP_MIN
 from vigil.glucose.engine import Engine
 from vigil.records import Event, Reading
@@ -113,7 +113,7 @@ def _ask(trace: Trace, settings: Settings, now_s: int, carbs_x10: int) -> bolus.
             engine.add_reading(record, trace.local_s(record.time_s), settings.low_mg_dl)
         else:
             engine.add_event(record, trace.local_s(record.time_s))
-    history: list[Reading | Event] = [record for record in recent if record.time_s >= now_s - bolus.HISTORY_S]
+    history: list[Reading | Event] = [record for record in recent if record.time_s >= now_s - model.HISTORY_S]
     whole = engine if engine.is_valid and not engine.faults else None
     work = bolus.assess(settings, reading, whole, history, now_s, settings.low_mg_dl, carbs_x10)
     while True:

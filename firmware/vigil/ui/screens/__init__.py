@@ -8,7 +8,7 @@ if TYPE_CHECKING:
     from typing import Any
 
 _PREFIX = "vigil.ui.screens."
-_DOSING = "vigil.dosing."  # needed by the advice screens alone
+_DOSING = "vigil.dosing."  # needed by the advice and risk screens alone
 
 
 def load(name: str) -> "Any":
@@ -19,7 +19,8 @@ def load(name: str) -> "Any":
 
 def unload_all_but(wanted: list[str]) -> bool:
     """True if any module went."""
-    prefixes = (_PREFIX,) if _PREFIX + "advice" in wanted else (_PREFIX, _DOSING)
+    needs_dosing = _PREFIX + "advice" in wanted or _PREFIX + "risk" in wanted
+    prefixes = (_PREFIX,) if needs_dosing else (_PREFIX, _DOSING)
     unwanted = [name for name in sys.modules if name not in wanted and any(map(name.startswith, prefixes))]
     for name in unwanted:
         del sys.modules[name]

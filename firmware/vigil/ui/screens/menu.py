@@ -21,7 +21,7 @@ class Main(Menu):
     def items(self) -> "Sequence[Row]":
         receiver = self.receiver
         items: list[Row] = [
-            ("Risk", "", "trend.Risk"),
+            ("Risk", "", "risk.Risk"),
             ("Time in range", "", "statistics.Ranges"),
             ("Variability", "", "variability.Grades"),
             ("HbA1c estimate", "", "trend.A1c"),

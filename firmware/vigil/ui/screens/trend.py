@@ -1,6 +1,6 @@
-"""Where glucose has been and where it is heading: the trend, the risk in words, the HbA1c estimate."""
+"""Where glucose has been and where it is heading: the trend, and the HbA1c estimate."""
 
-from vigil import records, units
+from vigil import records
 from vigil.compat import TYPE_CHECKING, const
 from vigil.glucose import ea1c
 from vigil.ui import widgets, words
@@ -13,13 +13,11 @@ from vigil.ui.screen import Screen
 if TYPE_CHECKING:
     from collections.abc import Iterator
 
-    from vigil.glucose.engine import Engine
     from vigil.ui.canvas import Canvas
     from vigil.ui.widgets import Row
 
 _HOURS = (3, 6, 12, 24)
 _AHEAD_MIN = const(120)
-_EVENING_MIN = const(180)  # from this long before the night, its chance of a low is shown
 _MOST_MARKS = const(40)
 # The lane and the colour of each kind of event.
 _LANES = {
@@ -76,7 +74,7 @@ class Trend(Screen):
             self.reload()
 
     def ok(self) -> None:
-        self.shell.push(Risk(self.shell))
+        self.shell.open("risk.Risk")
 
     def _ticks(self, graph: Graph) -> list[tuple[int, str]]:
         clock, hours = self.receiver.clock, _HOURS[self.page]
@@ -90,58 +88,6 @@ class Trend(Screen):
             label = words.time_of_day(self.receiver, clock.minute_of_day(time_s))
             ticks.append((graph.column(time_s), label if label[-1] != "m" else label.replace(":00", "")))
         return ticks
-
-
-class Risk(Screen):
-    title = "Risk"
-    hints = ("", "", "OK Close")
-
-    def body(self) -> "list[Row]":
-        receiver = self.receiver
-        engine = receiver.outlook()
-        if not engine:
-            why = "The trend is not ready" if receiver.current() else words.why_no_value(receiver)
-            return centred("Risk and forecast need a current reading and its trend.", why)
-        headline, ink, reason = self._verdict(engine)
-        rows: list[Row] = [(26, widgets.line, headline, BODY, ink)] + widgets.paragraph(reason)
-        rows.append((widgets.FILL, widgets.blank))
-        return rows + [(20, widgets.pair, label, value) for label, value in self._facts(engine)]
-
-    def _verdict(self, engine: "Engine") -> tuple[str, int, str]:
-        zone = words.zone(self.receiver, self.receiver.shown_x10() or 0)
-        if zone <= units.LOW:
-            return "You are low now", RED, "Take fast sugar, and check again in 15 minutes."
-        if engine.forecaster.low_soon:
-            return "A low is likely soon", RED, "Have fast sugar at hand, and do not drive."
-        if engine.risk_q8 < 0:
-            return "Risk is off", GREY, "Its table is missing or damaged."
-        level, is_low = words.risk_level(self.receiver, engine)
-        if not level:
-            return "Little risk", GREEN, "Glucose is near its target, or on its way there."
-        rate_q16 = engine.estimator.rate_q16
-        moving = "falling" if rate_q16 < 0 else "rising"
-        if abs(rate_q16) < 1 << 16:
-            moving = "steady" if abs(rate_q16) < 1 << 15 else moving + " slowly"
-        headline = f"{('Slight', 'Raised', 'Serious')[level - 1]} risk of {'low' if is_low else 'high'}"
-        reason = f"Glucose is {moving}. The way back to target runs {'low' if is_low else 'high'}."
-        return headline, RED if is_low else AMBER, reason
-
-    def _facts(self, engine: "Engine") -> "Iterator[tuple[str, str]]":
-        receiver, forecaster = self.receiver, engine.forecaster
-        settings, minute, now_s = receiver.settings, receiver.clock.minute_of_day(), receiver.clock.now_s()
-        if forecaster.ready:
-            for minutes in (30, 60):
-                low, high = (words.forecast(receiver, edge) for edge in forecaster.band_x10(minutes))
-                yield f"In {minutes} min", low if low == high else f"{low} to {high}"
-            yield "Low within 30 min", words.chance(forecaster.low_probability_q16)
-            if minute >= 0 and (minute - settings.night_start_min + _EVENING_MIN) % 1440 <= 2 * _EVENING_MIN:
-                yield "☾ Low tonight", words.chance(forecaster.night_low_probability_q16())
-        if settings.mode == "diabetes":
-            yield (
-                "Insulin on board",
-                words.decimal((engine.estimator.insulin_on_board_mu(now_s) + 50) // 100, 1) + " units",
-            )
-        yield "Carbs on board", f"{engine.estimator.carbs_on_board_g(now_s)} g"
 
 
 class A1c(Screen):

@@ -34,7 +34,7 @@ class Wearer:
         engine, now_s = self._engine, reading.time_s
         engine.add_reading(reading, now_s)
         self._history.append(reading)
-        while self._history[0].time_s < now_s - bolus.HISTORY_S:
+        while self._history[0].time_s < now_s - model.HISTORY_S:
             self._history.pop(0)
         bolus_mu, basal_mu_h = 0, self._settings.basal_mu_h
         is_high = reading.mg_dl_x10 > _CORRECT_ABOVE_X10 and now_s - self._asked_s >= _CORRECT_AFTER_S
