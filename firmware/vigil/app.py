@@ -54,7 +54,6 @@ class App:
         self._alarm_changed = asyncio.Event()
         self._work_waits = asyncio.Event()
         self._tasks: list[Any] = []
-        self._wants_demo = False
         boot.remove_demo(board.ROOT)
         self._open(Receiver(board.ROOT, Clock(time, machine.RTC()), safe_level=safe_level))
 
