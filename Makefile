@@ -39,7 +39,7 @@ bench: $(READY) ## speed and memory on the emulated RP2040
 	$(BIN)/vigil bench $(if $(BASELINE),--baseline '$(BASELINE)')
 
 image: $(READY) ## build for BOARD=
-	$(BIN)/python -m vigil_host.image $(or $(BOARD),emulated_rp2040)
+	$(BIN)/python -m vigil_host.deploy.image $(or $(BOARD),emulated_rp2040)
 
 flash: $(READY) ## copy the firmware to BOARD=, on PORT= if there are several
 	$(BIN)/vigil flash $(if $(BOARD),--board $(BOARD)) $(if $(PORT),--port '$(PORT)')

@@ -5,8 +5,8 @@ import pytest
 
 from vigil import records
 from vigil.records import Event, Reading
-from vigil_host import a1c
-from vigil_host.trace import START_S, Trace
+from vigil_host.analysis import a1c
+from vigil_host.data.trace import START_S, Trace
 
 
 def write(path, column, rows):

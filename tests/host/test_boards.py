@@ -9,7 +9,7 @@ from types import SimpleNamespace
 import pytest
 
 from support import needs
-from vigil_host import boards, bundle, flash_image, image
+from vigil_host.deploy import boards, bundle, flash_image, image
 from vigil_host.errors import VigilError
 
 PICO_HEADER = {*range(23), 26, 27, 28}

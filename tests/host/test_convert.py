@@ -13,10 +13,10 @@ from support import exports
 from support.exports import contents, load
 from vigil import records
 from vigil.records import Event, Reading
+from vigil_host.data.importers import files
+from vigil_host.data.trace import START_S, Trace
+from vigil_host.data.trace_format import write_trace
 from vigil_host.errors import VigilError
-from vigil_host.importers import files
-from vigil_host.trace import START_S, Trace
-from vigil_host.trace_format import write_trace
 
 LOCAL_S = 25 * 365 * 86400
 HEADER = "time,glucose_mg_dl,bolus_u,note\n2025-03-14T08:00:00,100,,\n"

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from support import needs
 from vigil import records
 from vigil.sensor import codec
-from vigil_host.dissect import DISSECTORS
+from vigil_host.commands.dissect import DISSECTORS
 from vigil_host.sim import packets
 
 

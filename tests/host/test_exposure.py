@@ -2,9 +2,9 @@ import pytest
 
 from vigil import records
 from vigil.records import Event, Reading
-from vigil_host import exposure
-from vigil_host.tables import open_table
-from vigil_host.trace import START_S, Trace
+from vigil_host.analysis import exposure
+from vigil_host.data.trace import START_S, Trace
+from vigil_host.generate.tables import open_table
 
 
 def measure(mg_dl, events=(), every_min=5, final_weight=0):

@@ -4,10 +4,10 @@ import pytest
 
 from vigil import records
 from vigil.records import Event, Reading
+from vigil_host.data.trace import START_S, Trace
+from vigil_host.deploy.usb import console, feed
 from vigil_host.errors import VigilError
 from vigil_host.sim.simulator import Simulator
-from vigil_host.trace import START_S, Trace
-from vigil_host.usb import console, feed
 
 
 def test_the_firmware_takes_every_line_of_an_awkward_trace():

@@ -11,8 +11,9 @@ from support import needs
 from support.overflow import check_kernels
 from vigil.glucose import estimator, fixed, gaussian, imm, model, transition
 from vigil.records import Event, Reading
-from vigil_host import importers, runtime
-from vigil_host.trace import Trace
+from vigil_host import runtime
+from vigil_host.data import importers
+from vigil_host.data.trace import Trace
 
 
 def as_trace(rows):

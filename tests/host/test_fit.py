@@ -6,11 +6,12 @@ import zipfile
 
 from support import needs
 from vigil.faults import MPY_HEAP_BYTES
-from vigil_host import boards, bundle, runtime
-from vigil_host.bench import heap, power
-from vigil_host.boards import KB
+from vigil_host import runtime
+from vigil_host.deploy import boards, bundle
+from vigil_host.deploy.boards import KB
+from vigil_host.deploy.toolchain import freezing
+from vigil_host.measure.bench import heap, power
 from vigil_host.sim.simulator import Simulator
-from vigil_host.toolchain import freezing
 
 MOST_FOR_A_SCREEN_KB = 50  # as .mpy: its modules, those of the statistics or of dosing, and their work
 

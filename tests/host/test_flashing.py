@@ -14,10 +14,10 @@ from vigil.records import CARBS, CLOCK, Event, Reading
 from vigil.store.journal import Journal
 from vigil.store.settings import Settings
 from vigil.store.slots import Slots
-from vigil_host import boards, bundle
+from vigil_host.data.trace import START_S
+from vigil_host.deploy import boards, bundle
+from vigil_host.deploy.usb import console, deploy, session, suitability
 from vigil_host.errors import VigilError
-from vigil_host.trace import START_S
-from vigil_host.usb import console, deploy, session, suitability
 
 KEY = b"a bond's long-term key"
 MPY_6_3_ARMV6M = 6 | 3 << 8 | 4 << 10

@@ -16,11 +16,14 @@ from support.overflow import check_kernels
 from vigil.glucose import features, fixed, forecast, history, network, personal, warning
 from vigil.glucose.weights import WEIGHTS
 from vigil.records import Reading
-from vigil_host import importers, replay, runtime, training
-from vigil_host.trace import START_S, Trace
-from vigil_host.trace_format import write_trace
-from vigil_host.training import descent, examples, packing
-from vigil_host.training.outcomes import Outcomes
+from vigil_host import runtime
+from vigil_host.analysis import replay
+from vigil_host.data import importers
+from vigil_host.data.trace import START_S, Trace
+from vigil_host.data.trace_format import write_trace
+from vigil_host.generate import training
+from vigil_host.generate.training import descent, examples, packing
+from vigil_host.generate.training.outcomes import Outcomes
 
 
 def swinging(seed, count):

@@ -10,12 +10,14 @@ from vigil.clock import START_S
 from vigil.glucose.engine import Engine
 from vigil.records import BOLUS, Event, Reading
 from vigil.store.settings import Settings
-from vigil_host import flash_image, image, stored, tables
-from vigil_host.bench import speed
+from vigil_host.data import stored
+from vigil_host.data.trace import Trace
+from vigil_host.deploy import flash_image, image
+from vigil_host.deploy.usb import feed
 from vigil_host.errors import VigilError
+from vigil_host.generate import tables
+from vigil_host.measure.bench import speed
 from vigil_host.sim.simulator import Simulator
-from vigil_host.trace import Trace
-from vigil_host.usb import feed
 
 FALL_X10 = (1184, 1093, 972, 851, 744, 633, 527)
 NOON_S = 9132 * 86400 + 12 * 3600

@@ -14,8 +14,8 @@ from support import needs
 from vigil import records
 from vigil.records import Event, Reading
 from vigil.store.journal import Journal
-from vigil_host.insight import Analysis
-from vigil_host.trace import Trace
+from vigil_host.analysis.insight import Analysis
+from vigil_host.data.trace import Trace
 
 
 def as_trace(made):

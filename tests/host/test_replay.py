@@ -8,9 +8,11 @@ import pytest
 
 from support import needs
 from vigil.glucose.weights import WEIGHTS
-from vigil_host import importers, replay, runtime
+from vigil_host import runtime
+from vigil_host.analysis import replay
+from vigil_host.data import importers
 from vigil_host.errors import VigilError
-from vigil_host.training import packing
+from vigil_host.generate.training import packing
 
 HEADER = "time,glucose_mg_dl,carbs_g,bolus_u,basal_u_h,fingerstick_mg_dl\n"
 PROMISED = (

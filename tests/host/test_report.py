@@ -13,12 +13,12 @@ from vigil import records
 from vigil.records import Event, Reading
 from vigil.store.settings import Settings
 from vigil_host import report
-from vigil_host.insight import Analysis
+from vigil_host.analysis.insight import Analysis
+from vigil_host.data.trace import START_S
+from vigil_host.data.trace_format import write_trace
 from vigil_host.report import agp, daily, fonts
 from vigil_host.report.page import HEIGHT, WIDTH, Text
 from vigil_host.report.subject import Subject
-from vigil_host.trace import START_S
-from vigil_host.trace_format import write_trace
 
 NOTES = ["<script>alert(1)</script>", "=1+1", "$x$ \\frac{", "a) Tj (b & c", "борщ", "w" * 300]
 SECTIONS = [

@@ -10,9 +10,10 @@ import risk_script
 from support import needs
 from trials.risk_accuracy import quadrature_errors, share_close, state
 from vigil.glucose.risk import RiskTable, TableError, profile_for
-from vigil_host import runtime, tables
-from vigil_host.tables import grid, packing
-from vigil_host.tables.hazard import POINT, Target
+from vigil_host import runtime
+from vigil_host.generate import tables
+from vigil_host.generate.tables import grid, packing
+from vigil_host.generate.tables.hazard import POINT, Target
 
 RANGE = Target(80, 140)
 ALL = [(profile, target) for profile in tables.PROFILES for target in (POINT, RANGE)]

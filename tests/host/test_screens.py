@@ -6,7 +6,8 @@ import json
 import pytest
 
 from support import needs, pictures
-from vigil_host import paths, tables
+from vigil_host import paths
+from vigil_host.generate import tables
 from vigil_host.sim.simulator import Simulator
 
 UI_DIR = paths.FIRMWARE_PACKAGE_DIR / "ui"

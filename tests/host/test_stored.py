@@ -13,8 +13,8 @@ from vigil.store import crashlog
 from vigil.store.journal import Journal
 from vigil.store.settings import SCHEMA, Settings
 from vigil.store.slots import Slots
+from vigil_host.data.stored import read_trace
 from vigil_host.errors import VigilError
-from vigil_host.stored import read_trace
 
 SAMPLE = Path(__file__).parents[1] / "samples" / "store-v1"
 

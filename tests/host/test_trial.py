@@ -1,4 +1,4 @@
-"""`vigil trial`, on a few patient-days. The whole trial is in docs/dosing.md."""
+"""`vigil trial`, on a few patient-days. The whole trial is in docs/methods/dosing.md."""
 
 import importlib.util
 import json
@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from support import needs
-from vigil_host.trial import patients, results, runs
+from vigil_host.measure.trial import patients, results, runs
 
 
 @pytest.fixture

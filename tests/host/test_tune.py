@@ -7,8 +7,9 @@ import pytest
 
 from support.model_patients import DosingBody, FilterBody, history
 from vigil import records
-from vigil_host import importers, tune
-from vigil_host.trace import START_S, Trace
+from vigil_host.analysis import tune
+from vigil_host.data import importers
+from vigil_host.data.trace import START_S, Trace
 
 SETTINGS = ("basal_u_h", "carb_ratio_g", "sensitivity_mg_dl")
 

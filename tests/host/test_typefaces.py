@@ -1,8 +1,8 @@
 from hypothesis import given
 from hypothesis import strategies as st
 
-from vigil_host.typefaces import __main__ as generator
-from vigil_host.typefaces.packing import encode_runs
+from vigil_host.generate.typefaces import __main__ as generator
+from vigil_host.generate.typefaces.packing import encode_runs
 
 
 @given(st.lists(st.tuples(st.integers(0, 3), st.integers(1, 70)), max_size=20))

@@ -1,4 +1,4 @@
-"""The glucose filter in float64, written from docs/filter.md and sharing nothing with the firmware.
+"""The glucose filter in float64, written from docs/methods/filter.md and sharing nothing with the firmware.
 
 It takes the textbook road wherever the firmware takes a short cut: Hovorka's own states and units,
 matrix exponentials, Van Loan's noise integral, a full switching matrix and Joseph's update.

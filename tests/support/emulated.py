@@ -1,10 +1,10 @@
 """Emulated boards for tests, skipped where the ARM toolchain or the emulator is missing."""
 
 from support import needs
-from vigil_host import flash_image
-from vigil_host.boards import EMULATED
+from vigil_host.deploy import flash_image
+from vigil_host.deploy.boards import EMULATED
+from vigil_host.deploy.toolchain import rp2
 from vigil_host.errors import VigilError
-from vigil_host.toolchain import rp2
 
 
 def require():

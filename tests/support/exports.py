@@ -3,7 +3,7 @@
 import argparse
 from datetime import datetime, timedelta
 
-from vigil_host import importers
+from vigil_host.data import importers
 
 CLARITY = {
     "english": (

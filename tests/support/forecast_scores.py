@@ -1,11 +1,11 @@
-"""The measures in docs/forecast.md. Glucose is in mg/dL."""
+"""The measures in docs/methods/forecast.md. Glucose is in mg/dL."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from vigil_host import replay
-from vigil_host.training.outcomes import SLACK_S, Outcomes
+from vigil_host.analysis import replay
+from vigil_host.generate.training.outcomes import SLACK_S, Outcomes
 
 LOW = 70
 WINDOW_S = 45 * 60

@@ -7,7 +7,7 @@ import numpy as np
 from vigil import records
 from vigil.dosing.model import INSULIN_LAG_MIN, Lags
 from vigil.glucose import model, transition
-from vigil_host.trace import START_S, Trace
+from vigil_host.data.trace import START_S, Trace
 
 RESTING_MG_DL = 110
 _MEALS = ((7, 45), (12.5, 65), (19, 75))  # hour, grams

@@ -26,7 +26,7 @@ def reference(relative):
 
 def micropython32(frozen=False):
     """The unix port with the chip's integer and object sizes."""
-    from vigil_host import toolchain
+    from vigil_host.deploy import toolchain
     from vigil_host.errors import VigilError
 
     try:

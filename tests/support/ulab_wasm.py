@@ -7,9 +7,9 @@ import subprocess
 from pathlib import Path
 
 from support import needs
+from vigil_host.deploy.toolchain import steps
 from vigil_host.errors import VigilError
 from vigil_host.paths import FIRMWARE_PACKAGE_DIR
-from vigil_host.toolchain import steps
 
 _PACKAGE = "@micropython/micropython-webassembly-pyscript"
 _VERSION = "1.29.0-6"

@@ -9,7 +9,7 @@ from types import SimpleNamespace
 import numpy as np
 
 from vigil import records
-from vigil_host.trace import START_S, Trace
+from vigil_host.data.trace import START_S, Trace
 
 NAMES = [f"{group}#{number:03}" for group in ("adolescent", "adult", "child") for number in range(1, 11)]
 _RESCUE_G = 15

@@ -6,7 +6,7 @@ from datetime import datetime
 
 from vigil import records
 from vigil.records import Event, Reading
-from vigil_host.trace import EPOCH, START_S, Trace
+from vigil_host.data.trace import EPOCH, START_S, Trace
 
 START = datetime(2025, 3, 3)
 _FOODS = (("porridge", "toast", "eggs"), ("sandwich", "soup", "salad"), ("pasta", "rice and curry", "pizza"))

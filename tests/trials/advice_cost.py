@@ -10,12 +10,12 @@ from pathlib import Path
 
 from vigil.clock import Clock
 from vigil.receiver import Receiver
-from vigil_host import bundle, flash_image, toolchain
-from vigil_host.bench.device import wearer
-from vigil_host.boards import EMULATED
+from vigil_host.deploy import bundle, flash_image, toolchain
+from vigil_host.deploy.boards import EMULATED
+from vigil_host.deploy.toolchain import rp2
 from vigil_host.emulator import scripts
 from vigil_host.emulator.chip import Chip
-from vigil_host.toolchain import rp2
+from vigil_host.measure.bench.device import wearer
 
 PROBE = Path(__file__).resolve().parents[1] / "micro" / "advice_probe.py"
 _STEPS = 288 + 225  # until just before the second day's dinner

@@ -10,7 +10,8 @@ from dataclasses import replace
 from pathlib import Path
 from statistics import fmean
 
-from vigil_host import a1c, importers
+from vigil_host.analysis import a1c
+from vigil_host.data import importers
 
 
 def estimates(trace):

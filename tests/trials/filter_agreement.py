@@ -13,7 +13,9 @@ import numpy as np
 
 from filter_run import FORECAST_EVERY
 from support import filter_runs as runs
-from vigil_host import importers, runtime, toolchain
+from vigil_host import runtime
+from vigil_host.data import importers
+from vigil_host.deploy import toolchain
 
 
 def forecast_ratios(trace, result):

@@ -13,8 +13,10 @@ from pathlib import Path
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 from support import forecast_scores as scores
-from vigil_host import importers, replay, training
-from vigil_host.training import examples
+from vigil_host.analysis import replay
+from vigil_host.data import importers
+from vigil_host.generate import training
+from vigil_host.generate.training import examples
 
 
 def replayed(trace, weights, learn, steps=None, outcomes=None):

@@ -14,7 +14,7 @@ sys.path.insert(0, str(MICRO))
 
 import meal_days  # noqa: E402
 from vigil.store.journal import Journal  # noqa: E402
-from vigil_host import toolchain  # noqa: E402
+from vigil_host.deploy import toolchain  # noqa: E402
 
 
 def fill(root, days):
@@ -35,11 +35,11 @@ def heap(root):
 
 
 def chip(root):
-    from vigil_host import bundle, flash_image
-    from vigil_host.boards import EMULATED
+    from vigil_host.deploy import bundle, flash_image
+    from vigil_host.deploy.boards import EMULATED
+    from vigil_host.deploy.toolchain import rp2
     from vigil_host.emulator import scripts
     from vigil_host.emulator.chip import Chip
-    from vigil_host.toolchain import rp2
 
     now_s = fill(root, 3)
     files = bundle.modules(EMULATED)

@@ -11,8 +11,8 @@ from pathlib import Path
 from vigil import records
 from vigil.insight import diary
 from vigil.insight.series import DAY_S, STEP_S, finish
-from vigil_host import importers
-from vigil_host.insight import Analysis
+from vigil_host.analysis.insight import Analysis
+from vigil_host.data import importers
 
 ONE_MEAL_S = 1800
 EARLIEST_S, LATEST_S = -1800, 3600  # of a detection, from the logged time

@@ -13,8 +13,8 @@ from pathlib import Path
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
 from support.wearers import generated
-from vigil_host import tables
-from vigil_host.trace_format import write_trace
+from vigil_host.data.trace_format import write_trace
+from vigil_host.generate import tables
 
 VIGIL = [sys.executable, "-m", "vigil_host"]
 

@@ -9,9 +9,9 @@ import io
 import numpy as np
 
 from vigil.glucose.risk import RiskTable
-from vigil_host.tables import PROFILES, grid, packing
-from vigil_host.tables.grid import GLUCOSE_MG_DL
-from vigil_host.tables.hazard import POINT, Target
+from vigil_host.generate.tables import PROFILES, grid, packing
+from vigil_host.generate.tables.grid import GLUCOSE_MG_DL
+from vigil_host.generate.tables.hazard import POINT, Target
 
 
 def state(full, cell):
@@ -46,7 +46,7 @@ def quadrature_errors(full, table, count):
 def draw(path):
     from matplotlib.figure import Figure
 
-    from vigil_host.tables import plot
+    from vigil_host.generate.tables import plot
 
     figure = Figure(figsize=(7, 4), layout="constrained")
     plot.draw_penalty(figure.subplots(), grid.solve("adult"))

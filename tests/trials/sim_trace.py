@@ -9,7 +9,7 @@ import sys
 from datetime import datetime
 from pathlib import Path
 
-from vigil_host import importers
+from vigil_host.data import importers
 
 trace = importers.load(Path(sys.argv[1]))
 summary = json.loads(Path(sys.argv[2]).read_text())

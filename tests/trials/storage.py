@@ -4,7 +4,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from vigil_host import toolchain
+from vigil_host.deploy import toolchain
 
 MICRO = Path(__file__).resolve().parents[1] / "micro"
 

@@ -8,8 +8,8 @@ import numpy as np
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
 from support.model_patients import DosingBody, FilterBody, history
-from vigil_host import tune
-from vigil_host.trial import patients, runs
+from vigil_host.analysis import tune
+from vigil_host.measure.trial import patients, runs
 
 SETTINGS = ("basal_u_h", "carb_ratio_g", "sensitivity_mg_dl")
 _FIRST_SEED = 200  # the fit was developed on seeds 0 to 3 and 100 to 107

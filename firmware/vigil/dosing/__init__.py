@@ -1,4 +1,4 @@
-"""Bolus advice. Loaded on demand and keeps no state. See docs/dosing.md."""
+"""Bolus advice. Loaded on demand and keeps no state. See docs/methods/dosing.md."""
 
 import sys
 

@@ -26,7 +26,7 @@ _TREATMENT_G = const(15)
 
 
 class Advice:
-    """`refused` is "" or a name from docs/dosing.md. A refusal has no dose and no curve."""
+    """`refused` is "" or a name from docs/methods/dosing.md. A refusal has no dose and no curve."""
 
     def __init__(self, carbs_x10: int, refused: str = "") -> None:
         self.refused = refused

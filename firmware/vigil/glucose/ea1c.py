@@ -1,4 +1,4 @@
-"""Estimated HbA1c: a level that follows a glycation drive over some 20 days. See docs/ea1c.md.
+"""Estimated HbA1c: a level that follows a glycation drive over some 20 days. See docs/methods/ea1c.md.
 
 Levels and drives are in ten-millionths of a per cent (`_e7`), since a minute moves them very little.
 """

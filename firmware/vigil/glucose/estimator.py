@@ -1,4 +1,4 @@
-"""Plasma glucose and its rate, from readings and whatever the wearer logs. See docs/filter.md."""
+"""Plasma glucose and its rate, from readings and whatever the wearer logs. See docs/methods/filter.md."""
 
 import struct
 from array import array

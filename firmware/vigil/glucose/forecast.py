@@ -1,4 +1,4 @@
-"""Where the sensor's reading is heading, and how likely a low is. See docs/forecast.md."""
+"""Where the sensor's reading is heading, and how likely a low is. See docs/methods/forecast.md."""
 
 import struct
 from array import array

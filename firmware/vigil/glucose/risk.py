@@ -1,4 +1,4 @@
-"""Return-path risk, read from a packed table by seeking. docs/risk.md gives the method and the format."""
+"""Return-path risk, read from a packed table by seeking. See docs/methods/risk.md."""
 
 import struct
 from array import array

@@ -1,4 +1,4 @@
-"""Made by `vigil train`: do not edit. For the shipped weights' data, see docs/forecast.md."""
+"""Made by `vigil train`: do not edit. For the data, see docs/methods/forecast.md."""
 
 WEIGHTS = (
     b"\x58\x7f\x91\x80\x52\x03\xc5\x80\xc0\x0b\x92\x80\x4b\x04\x6f\x83\x32\x01\x76\x83\xa4\x02\x87\x83\x6d"

@@ -1,7 +1,7 @@
 """Sixteen colours, and smooth text in them.
 
 The palette is black and five hues in three shades each. A hue's darker shades serve both as backgrounds and
-as the edge pixels of its letters. The fonts' format is described in `vigil_host.typefaces.packing`.
+as the edge pixels of its letters. The fonts' format is described in `vigil_host.generate.typefaces.packing`.
 """
 
 from array import array

@@ -4,7 +4,8 @@ import argparse
 from pathlib import Path
 
 from vigil.glucose import ea1c
-from vigil_host import a1c, importers
+from vigil_host.analysis import a1c
+from vigil_host.data import importers
 from vigil_host.output import print_json
 
 _NEEDS = {

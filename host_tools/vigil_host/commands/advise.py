@@ -11,10 +11,10 @@ from vigil.dosing.model import STEP_MIN
 from vigil.glucose.engine import Engine
 from vigil.records import Event, Reading
 from vigil.store.settings import SCHEMA, Settings
-from vigil_host import importers
+from vigil_host.data import importers
+from vigil_host.data.trace import Trace
 from vigil_host.errors import VigilError
 from vigil_host.output import print_json
-from vigil_host.trace import Trace
 
 _WARM_UP_S = 3 * 86400  # the longest that the filter remembers
 # The option, the setting, how many of the setting's units make one of the option's, and what it is.

@@ -5,10 +5,11 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from vigil_host import output, toolchain
-from vigil_host.bench import heap, power, running, speed, storage
-from vigil_host.boards import KB
+from vigil_host import output
+from vigil_host.deploy import toolchain
+from vigil_host.deploy.boards import KB
 from vigil_host.errors import VigilError
+from vigil_host.measure.bench import heap, power, running, speed, storage
 
 _PARTS = ("speed", "running", "heap", "flash")
 _LONGEST_BASELINE_BYTES = 32 * KB

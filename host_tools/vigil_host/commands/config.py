@@ -6,9 +6,10 @@ import json
 from typing import Any
 
 from vigil.store import settings
-from vigil_host import boards, output
+from vigil_host import output
+from vigil_host.deploy import boards
+from vigil_host.deploy.usb import session
 from vigil_host.errors import VigilError
-from vigil_host.usb import session
 
 _WORDS = {"true": True, "on": True, "yes": True, "false": False, "off": False, "no": False}
 # The board's own code reads and writes them, so its release decides the format.

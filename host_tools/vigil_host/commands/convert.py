@@ -7,9 +7,10 @@ from collections import Counter
 from pathlib import Path
 
 from vigil import records
-from vigil_host import importers, nightscout_export, output, trace_format
+from vigil_host import output
+from vigil_host.data import importers, nightscout_export, trace_format
+from vigil_host.data.trace import Trace
 from vigil_host.errors import VigilError
-from vigil_host.trace import Trace
 
 _COLLECTIONS = {"entries": nightscout_export.entries, "treatments": nightscout_export.treatments}
 _NAMES = {

@@ -5,7 +5,7 @@ import re
 
 from vigil.sensor.codec import PacketError
 from vigil_host import output
-from vigil_host.dissect import DISSECTORS, WITHOUT_CRC, Fields
+from vigil_host.commands.dissect import DISSECTORS, WITHOUT_CRC, Fields
 from vigil_host.errors import VigilError
 
 _LONGEST_BYTES = 512  # of any attribute value

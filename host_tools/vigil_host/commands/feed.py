@@ -8,12 +8,14 @@ from pathlib import Path
 from typing import Any
 
 from vigil import records
-from vigil_host import bundle, flash_image, importers, output
-from vigil_host.boards import EMULATED
+from vigil_host import output
+from vigil_host.data import importers
+from vigil_host.data.trace import Trace
+from vigil_host.deploy import bundle, flash_image
+from vigil_host.deploy.boards import EMULATED
+from vigil_host.deploy.toolchain import rp2
+from vigil_host.deploy.usb import console, feed, session
 from vigil_host.errors import VigilError
-from vigil_host.toolchain import rp2
-from vigil_host.trace import Trace
-from vigil_host.usb import console, feed, session
 
 _LONGEST_HOURS = feed.LONGEST_MIN // 60
 _LONGEST_EMULATED_HOURS = 24  # each reading takes the emulator a second or two

@@ -3,9 +3,9 @@
 import argparse
 import sys
 
-from vigil_host import boards, bundle
+from vigil_host.deploy import boards, bundle
+from vigil_host.deploy.usb import deploy, session, suitability
 from vigil_host.errors import VigilError
-from vigil_host.usb import deploy, session, suitability
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

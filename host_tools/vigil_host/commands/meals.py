@@ -4,9 +4,10 @@ import argparse
 from typing import Any
 
 from vigil import units
-from vigil_host import insight_options, output
-from vigil_host.insight import Analysis
-from vigil_host.insight_options import glucose_text, whole_number
+from vigil_host import output
+from vigil_host.analysis.insight import Analysis
+from vigil_host.commands import insight_options
+from vigil_host.commands.insight_options import glucose_text, whole_number
 
 _ROW = "{:<17} {:>5} {:>5} {:>5} {:>7} {:>7} {:>7}  {:<7} {}"
 

@@ -4,9 +4,10 @@ import argparse
 
 from vigil import units
 from vigil.insight import goals, patterns
-from vigil_host import insight_options, output
-from vigil_host.insight import Analysis
-from vigil_host.insight_options import glucose_text, whole_number
+from vigil_host import output
+from vigil_host.analysis.insight import Analysis
+from vigil_host.commands import insight_options
+from vigil_host.commands.insight_options import glucose_text, whole_number
 
 _MG_DL_PER_MMOL = 18.016
 _TARGETS = [setting.removeprefix("target_") for _, setting, *_ in goals.TARGETS if setting]

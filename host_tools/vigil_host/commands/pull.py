@@ -8,11 +8,12 @@ import tempfile
 from pathlib import Path
 
 from vigil.store import crashlog
-from vigil_host import output, stored
-from vigil_host.boards import DATA_DIR
+from vigil_host import output
+from vigil_host.data import stored
+from vigil_host.data.trace_format import write_trace
+from vigil_host.deploy.boards import DATA_DIR
+from vigil_host.deploy.usb import session
 from vigil_host.errors import VigilError
-from vigil_host.trace_format import write_trace
-from vigil_host.usb import session
 
 # Named one by one, so that bond keys and the sensor's PIN stay on the board, whatever they are called.
 _PULLED = re.compile(

@@ -3,7 +3,9 @@ import csv
 from pathlib import Path
 
 from vigil.glucose.weights import WEIGHTS
-from vigil_host import importers, output, replay
+from vigil_host import output
+from vigil_host.analysis import replay
+from vigil_host.data import importers
 from vigil_host.errors import VigilError
 
 

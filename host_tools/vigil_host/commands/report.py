@@ -4,7 +4,8 @@ import argparse
 import sys
 from pathlib import Path
 
-from vigil_host import insight_options, output, report
+from vigil_host import output, report
+from vigil_host.commands import insight_options
 from vigil_host.errors import VigilError
 from vigil_host.report.page import printable
 from vigil_host.report.subject import Subject

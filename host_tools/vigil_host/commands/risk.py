@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from vigil.glucose.risk import RiskTable
+from vigil_host.generate.tables import PROFILES, open_table
+from vigil_host.generate.tables.hazard import Target
 from vigil_host.output import print_json
-from vigil_host.tables import PROFILES, open_table
-from vigil_host.tables.hazard import Target
 
 _DANGER = {-1: "low", 0: "none", 1: "high"}
 

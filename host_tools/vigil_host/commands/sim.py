@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from vigil.store import settings
-from vigil_host import importers, output, runtime
+from vigil_host import output, runtime
+from vigil_host.data import importers
 from vigil_host.errors import VigilError
 from vigil_host.sim import faults
 from vigil_host.sim.hardware import CHIPS
@@ -178,7 +179,7 @@ def _setting(text: str) -> tuple[str, Any]:
 def _runtime(which: str) -> runtime.MicroPython:
     if which == "host":
         return runtime.find()
-    from vigil_host import toolchain
+    from vigil_host.deploy import toolchain
 
     return toolchain.unix32(frozen=which == "frozen")
 

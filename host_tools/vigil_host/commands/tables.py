@@ -5,9 +5,9 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from vigil_host.errors import VigilError
+from vigil_host.generate.tables import PROFILES, grid, packing
+from vigil_host.generate.tables.hazard import POINT, Target
 from vigil_host.output import progress, whole_file
-from vigil_host.tables import PROFILES, grid, packing
-from vigil_host.tables.hazard import POINT, Target
 
 _LOWEST_MG_DL = 70
 _HIGHEST_MG_DL = 200
@@ -50,7 +50,7 @@ def run(args: argparse.Namespace) -> None:
             size = scratch.write_bytes(packing.pack(solved))
             lines.append(f"{path}: {size:,} bytes, target {args.target}")
             if args.plot:
-                from vigil_host.tables import plot  # Matplotlib is slow to load
+                from vigil_host.generate.tables import plot  # Matplotlib is slow to load
 
                 plot.save_surfaces(solved, files.enter_context(whole_file(path.with_suffix(".png"))))
                 lines.append(str(path.with_suffix(".png")))

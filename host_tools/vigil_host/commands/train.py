@@ -2,9 +2,11 @@ import argparse
 from pathlib import Path
 
 from vigil.glucose.weights import WEIGHTS
-from vigil_host import importers, output, training
+from vigil_host import output
+from vigil_host.data import importers
 from vigil_host.errors import VigilError
-from vigil_host.training import examples, packing
+from vigil_host.generate import training
+from vigil_host.generate.training import examples, packing
 
 _SUFFIXES = (".csv", ".txt", ".json", ".xlsx")
 _MAX_READINGS = 3_000_000  # about 3 GB of memory

@@ -6,10 +6,10 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from vigil_host import runtime
+from vigil_host.commands.insight_options import whole_number
 from vigil_host.errors import VigilError
-from vigil_host.insight_options import whole_number
+from vigil_host.measure.trial import patients, results, runs
 from vigil_host.output import print_json, progress, whole_file
-from vigil_host.trial import patients, results, runs
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -70,7 +70,7 @@ def run(args: argparse.Namespace) -> None:
             **results.summary(done),
         }
         if paths:
-            from vigil_host.trial import plot
+            from vigil_host.measure.trial import plot
 
             paths["trial.json"].write_text(json.dumps(report, indent=2) + "\n")
             plot.save_overview(done, paths["overview.png"])

@@ -4,8 +4,9 @@ import argparse
 from dataclasses import asdict
 from pathlib import Path
 
-from vigil_host import importers, tune
-from vigil_host.insight_options import whole_number
+from vigil_host.analysis import tune
+from vigil_host.commands.insight_options import whole_number
+from vigil_host.data import importers
 from vigil_host.output import print_json, progress
 
 _SETTINGS = (

@@ -5,10 +5,10 @@ import sys
 import threading
 from pathlib import Path
 
-from vigil_host import bundle, flash_image
-from vigil_host.boards import EMULATED
+from vigil_host.deploy import bundle, flash_image
+from vigil_host.deploy.boards import EMULATED
+from vigil_host.deploy.toolchain import rp2
 from vigil_host.errors import VigilError
-from vigil_host.toolchain import rp2
 
 
 def _flash(args: argparse.Namespace) -> flash_image.Regions:

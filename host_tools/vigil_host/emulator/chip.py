@@ -9,9 +9,9 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
-from vigil_host.boards import EMULATED
+from vigil_host.deploy.boards import EMULATED
+from vigil_host.deploy.flash_image import Regions
 from vigil_host.errors import VigilError
-from vigil_host.flash_image import Regions
 
 try:
     from rp2040py.clock.simulation_clock import SimulationClock

@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from vigil_host import boards
+from vigil_host.deploy import boards
+from vigil_host.deploy.flash_image import Regions
+from vigil_host.deploy.usb import console
 from vigil_host.emulator.chip import Chip
 from vigil_host.errors import VigilError
-from vigil_host.flash_image import Regions
 from vigil_host.sim.panel import Panel
-from vigil_host.usb import console
 
 _BUTTONS = ("up", "down", "ok", "back")
 _FIRST_ADC_PIN = 26

@@ -4,11 +4,11 @@ import argparse
 import sys
 from pathlib import Path
 
-from vigil_host import bundle, flash_image
-from vigil_host.boards import EMULATED
+from vigil_host.deploy import bundle, flash_image
+from vigil_host.deploy.boards import EMULATED
+from vigil_host.deploy.toolchain import rp2
 from vigil_host.emulator.chip import Chip
 from vigil_host.errors import VigilError
-from vigil_host.toolchain import rp2
 
 _RAW_PROMPT = b"raw REPL; CTRL-B to exit\r\n>"
 _BOOT_S = 30

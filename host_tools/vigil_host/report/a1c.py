@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from itertools import groupby
 
 from vigil.glucose import ea1c
-from vigil_host import a1c
+from vigil_host.analysis import a1c
 from vigil_host.report.chart import Chart, day_ticks, round_ticks
 from vigil_host.report.page import (
     BLUE,

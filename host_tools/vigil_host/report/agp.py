@@ -5,6 +5,7 @@ from datetime import timedelta
 from itertools import groupby
 
 from vigil.glucose import ea1c
+from vigil_host.data.trace import EPOCH
 from vigil_host.report import daily
 from vigil_host.report.chart import Chart, hour_ticks
 from vigil_host.report.page import (
@@ -25,7 +26,6 @@ from vigil_host.report.page import (
     Point,
 )
 from vigil_host.report.subject import NOT_KNOWN, Subject, duration_text
-from vigil_host.trace import EPOCH
 
 _SLOTS = 96
 _WEIGHTS = (1, 2, 3, 4, 3, 2, 1)  # over the quarter-hours around each

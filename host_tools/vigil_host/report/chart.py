@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterable, Sequence
 from datetime import timedelta
 
+from vigil_host.data.trace import EPOCH
 from vigil_host.report.page import GREY, RULE, Box, Page, Point, Shape
-from vigil_host.trace import EPOCH
 
 Ticks = Iterable[tuple[float, str]]
 Span = tuple[float, float]

@@ -7,7 +7,8 @@ from itertools import pairwise
 
 from vigil import records
 from vigil.records import Event
-from vigil_host.insight import Metrics
+from vigil_host.analysis.insight import Metrics
+from vigil_host.data.trace import EPOCH
 from vigil_host.report import fonts
 from vigil_host.report.chart import Chart, hour_ticks
 from vigil_host.report.page import (
@@ -29,7 +30,6 @@ from vigil_host.report.page import (
     shorten,
 )
 from vigil_host.report.subject import Subject
-from vigil_host.trace import EPOCH
 
 _DAYS_A_PAGE = 7
 _PITCH, _HEIGHT = 102, 77

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from vigil_host.insight import Episode
+from vigil_host.analysis.insight import Episode
 from vigil_host.report.chart import Chart, day_ticks, hour_ticks
 from vigil_host.report.page import AMBER, DARK_RED, GREY, LEFT, ORANGE, RED, RIGHT, TOP, Box, Column, Page
 from vigil_host.report.subject import NOT_KNOWN, Subject, duration_text

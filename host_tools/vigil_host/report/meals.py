@@ -7,7 +7,7 @@ from statistics import fmean, median
 from vigil import records
 from vigil.insight import goals
 from vigil.insight.response import SHAPE_STEP_MIN, Response
-from vigil_host import trace_format
+from vigil_host.data import trace_format
 from vigil_host.report.chart import Chart
 from vigil_host.report.page import (
     BLUE,

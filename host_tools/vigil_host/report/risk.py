@@ -9,8 +9,9 @@ import numpy as np
 from contourpy import FillType, contour_generator
 
 from vigil.glucose.risk import RiskTable
-from vigil_host import exposure, tables
-from vigil_host.exposure import Exposure, Share, State
+from vigil_host.analysis import exposure
+from vigil_host.analysis.exposure import Exposure, Share, State
+from vigil_host.generate import tables
 from vigil_host.report.chart import Chart, day_ticks, hour_ticks, round_ticks
 from vigil_host.report.page import (
     GREY,

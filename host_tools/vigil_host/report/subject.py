@@ -8,11 +8,11 @@ from functools import cached_property
 
 from vigil import records, units
 from vigil.insight import goals
-from vigil_host.insight import Analysis
-from vigil_host.insight_options import glucose_text
+from vigil_host.analysis.insight import Analysis
+from vigil_host.commands.insight_options import glucose_text
+from vigil_host.data.trace import EPOCH
 from vigil_host.report.chart import Ticks, round_ticks
 from vigil_host.report.page import Point
-from vigil_host.trace import EPOCH
 
 DAY_S = 86400
 NOT_KNOWN = "–"

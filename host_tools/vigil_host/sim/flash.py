@@ -6,7 +6,7 @@ from pathlib import Path, PurePosixPath
 
 from littlefs import LittleFS
 
-from vigil_host.flash_image import file_system
+from vigil_host.deploy.flash_image import file_system
 
 _ROOT = PurePosixPath("/data")
 

@@ -8,11 +8,11 @@ from datetime import datetime, timedelta
 
 from vigil import records
 from vigil.records import Event
+from vigil_host.data.trace import Trace
 from vigil_host.sim.patient import GRAMS_PER_UNIT, MG_DL_PER_UNIT, Patient
 from vigil_host.sim.scene import Activity
 from vigil_host.sim.simulator import SET_UP_S
 from vigil_host.sim.wearer import Wearer
-from vigil_host.trace import Trace
 
 DAY_S = 86400
 _MEALS = ((7.5, 45), (12.5, 65), (18.75, 75))  # the usual hour and grams

@@ -7,6 +7,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from vigil_host.data.trace import Trace
 from vigil_host.errors import VigilError
 from vigil_host.sim.faults import Fault
 from vigil_host.sim.hardware import PICO_W_DATA_KB
@@ -15,7 +16,6 @@ from vigil_host.sim.patient import MG_DL_PER_UNIT
 from vigil_host.sim.scene import Activity, Scene
 from vigil_host.sim.simulator import Simulator
 from vigil_host.sim.wearer import Wearer
-from vigil_host.trace import Trace
 
 MOST_DAYS = 400
 DEMO_DAYS = 4

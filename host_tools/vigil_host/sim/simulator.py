@@ -22,14 +22,14 @@ from vigil import records
 from vigil.store import crashlog
 from vigil.store.settings import Settings
 from vigil.store.slots import Slots
-from vigil_host import tables
+from vigil_host.data.stored import read_trace
+from vigil_host.data.trace import EPOCH, Trace
 from vigil_host.errors import VigilError
+from vigil_host.generate import tables
 from vigil_host.sim.hardware import BUTTONS, Hardware
 from vigil_host.sim.loop import VirtualLoop
 from vigil_host.sim.radio import Radio, VirtualSensor
 from vigil_host.sim.receiver import BOOT_MS, Device, Heap
-from vigil_host.stored import read_trace
-from vigil_host.trace import EPOCH, Trace
 
 SET_UP_S = 60  # what `now_s` is when a new simulator is handed over
 NOON = datetime(2025, 3, 3, 12)

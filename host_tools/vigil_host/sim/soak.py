@@ -13,7 +13,8 @@ from collections import Counter
 from typing import Any
 
 from vigil import records
-from vigil_host import output, toolchain
+from vigil_host import output
+from vigil_host.deploy import toolchain
 from vigil_host.errors import VigilError
 from vigil_host.runtime import MicroPython
 from vigil_host.sim.faults import Fault

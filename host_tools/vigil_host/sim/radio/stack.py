@@ -1,6 +1,6 @@
 """The receiver's Bluetooth stack: MicroPython's calls and events on top of a Bumble central.
 
-It has the faults of stock NimBLE and BTstack builds on purpose; docs/sensor.md lists them.
+It has the faults of stock NimBLE and BTstack builds on purpose; docs/contributor/sensor.md lists them.
 """
 
 import asyncio

@@ -6,12 +6,12 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from typing import Any
 
+from vigil_host.data.trace import Trace
 from vigil_host.errors import VigilError
 from vigil_host.sim.hardware import BUTTONS
 from vigil_host.sim.lives import GeneratedLife
 from vigil_host.sim.plan import MOST_DAYS, Plan
 from vigil_host.sim.simulator import SET_UP_S
-from vigil_host.trace import Trace
 
 _FASTEST = 3600
 _STARTING_SPEED = 60

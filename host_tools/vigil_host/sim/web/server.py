@@ -17,7 +17,7 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import parse_qsl, urlsplit
 
-from vigil_host import importers
+from vigil_host.data import importers
 from vigil_host.errors import VigilError
 from vigil_host.sim.plan import Plan
 from vigil_host.sim.web import view

@@ -1,0 +1,1 @@
+"""What a trace says: statistics, eA1c, risk, replay and therapy settings."""

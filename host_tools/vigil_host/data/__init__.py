@@ -1,0 +1,1 @@
+"""Traces: their format, the importers, and a receiver's stored data."""

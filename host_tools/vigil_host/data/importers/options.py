@@ -1,0 +1,58 @@
+"""The options that settle what a file leaves open."""
+
+import argparse
+from dataclasses import dataclass, fields
+from datetime import tzinfo
+
+from vigil_host.data.importers import times, values
+
+
+@dataclass(frozen=True)
+class Options:
+    date_order: str | None = None
+    glucose_unit: str | None = None
+    timezone: tzinfo | None = None
+    encoding: str | None = None
+    skip_bad_rows: bool = False
+
+    @classmethod
+    def of(cls, args: argparse.Namespace | None) -> "Options":
+        return cls(
+            **{field.name: getattr(args, field.name) for field in fields(cls) if hasattr(args, field.name)}
+        )
+
+
+def add_options(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("reading files")
+    group.add_argument("--date-order", choices=times.ORDERS, help="for dates such as 03/04/2025")
+    group.add_argument(
+        "--glucose-unit", type=_unit, metavar="UNIT", help="mg/dL, mmol/L or g/L, for a file that names none"
+    )
+    group.add_argument(
+        "--timezone", type=_zone, metavar="ZONE", help="where the wearer was, such as Europe/Paris or +02:00"
+    )
+    group.add_argument("--encoding", type=_encoding, metavar="NAME", help="such as cp1251, if not Unicode")
+    group.add_argument("--skip-bad-rows", action="store_true", help="leave out rows that cannot be read")
+
+
+def _unit(text: str) -> str:
+    if unit := values.unit_in(text):
+        return unit
+    raise argparse.ArgumentTypeError(f"{text!r} is not mg/dL, mmol/L or g/L")
+
+
+def _zone(text: str) -> tzinfo:
+    from zoneinfo import ZoneInfo
+
+    try:
+        return times.fixed_zone(text) or ZoneInfo(text)
+    except (KeyError, ValueError, OSError):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a zone like Europe/Paris or +02:00") from None
+
+
+def _encoding(text: str) -> str:
+    try:
+        b"text".decode(text, "replace")
+    except (LookupError, ValueError):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a known text encoding") from None
+    return text

@@ -1,0 +1,1 @@
+"""From source to a board: toolchains, images and the USB session."""

@@ -1,0 +1,60 @@
+"""Builds what goes on a board: `python -m vigil_host.deploy.image BOARD`, or `make image BOARD=`."""
+
+import argparse
+import sys
+from pathlib import Path
+
+from vigil_host import output
+from vigil_host.deploy import boards, bundle, flash_image
+from vigil_host.deploy.boards import KB, Board
+from vigil_host.deploy.toolchain import rp2, sources
+from vigil_host.errors import VigilError
+
+
+def products(board: Board) -> dict[str, tuple[bytes, str]]:
+    """By file name: the contents, and what they are for."""
+    made = {}
+    if board.port == "rp2" and (sources.is_checkout() or not board.radio):
+        program = rp2.frozen_program(board)
+        first = flash_image.to_uf2(flash_image.regions(board, program, bundle.table_files()))
+        update = flash_image.to_uf2(flash_image.regions(board, program))
+        made["vigil.uf2"] = first, "frozen firmware and tables, for a new board: it ERASES the wearer's data"
+        made["vigil-update.uf2"] = update, "frozen firmware alone: it keeps the wearer's data"
+    if board.radio:
+        use = f"for stock MicroPython ({board.arch}), as 'vigil flash' copies it"
+        made |= {f"stock/{name}": (data, use) for name, data in bundle.files(board).items()}
+    return made
+
+
+def _how_to_freeze(board: Board) -> str:
+    if board.port == "rp2":
+        return f"For a frozen image, set MICROPY_DIR to a checkout with the submodules of {board.upstream}."
+    return (
+        "For a frozen image, with ESP-IDF set up, in a checkout's ports/esp32:\n"
+        f"  make BOARD={board.upstream} FROZEN_MANIFEST={board.folder / 'manifest.py'}"
+    )
+
+
+def main(argv: list[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(description="Build the images for a board.")
+    parser.add_argument("board", nargs="?", default=boards.EMULATED.name, help=", ".join(boards.BOARDS))
+    parser.add_argument("--out", type=Path, metavar="DIR", help="default: build/BOARD")
+    args = parser.parse_args(argv)
+    try:
+        board = boards.named(args.board)
+        folder = args.out or Path("build", board.name)
+        made = products(board)
+        for name, (data, use) in made.items():
+            with output.whole_file(folder / name) as scratch:
+                scratch.write_bytes(data)
+            print(f"{folder / name} ({-(-len(data) // KB)} KB): {use}")
+    except (VigilError, OSError) as error:
+        print(f"vigil: {error}", file=sys.stderr)
+        return 2
+    if "vigil.uf2" not in made:
+        print(_how_to_freeze(board))
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,1 @@
+"""What the firmware is made from: risk tables, forecast weights and fonts."""

@@ -1,0 +1,1 @@
+"""Makes the firmware's fonts: `python -m vigil_host.generate.typefaces`."""

@@ -1,5 +1,0 @@
-"""Builds MicroPython itself: the 32-bit unix port and board images. Built on first use, then cached."""
-
-from vigil_host.toolchain.unix import unix32
-
-__all__ = ["unix32"]

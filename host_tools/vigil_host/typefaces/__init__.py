@@ -1,1 +1,0 @@
-"""Makes the firmware's fonts: `python -m vigil_host.typefaces`."""
