@@ -11,7 +11,7 @@ from vigil.drivers.motor import Motor
 from vigil.drivers.st7789 import St7789
 
 if TYPE_CHECKING:
-    import bluetooth
+    from vigil.seams import Radio
 
 NAME = "sim"
 ROOT = "/flash/data"
@@ -39,12 +39,12 @@ def battery() -> Battery:
     return Battery(ADC(Pin("battery")), 200)
 
 
-def radio() -> "bluetooth.BLE | None":
+def radio() -> "Radio | None":
     try:
         import bluetooth
     except ImportError:
         return None
-    return bluetooth.BLE()
+    return bluetooth.BLE()  # type: ignore[return-value]
 
 
 def serial() -> object:

@@ -6,7 +6,7 @@ import time
 
 import machine
 
-from vigil import boot
+from vigil import recovery
 from vigil.alarms.annunciator import IDLE, Annunciator
 from vigil.alarms.gate import PressGate
 from vigil.clock import Clock
@@ -17,7 +17,12 @@ from vigil.receiver import ALARMS_ONLY, Receiver
 
 if TYPE_CHECKING:
     from collections.abc import Callable, Coroutine
-    from typing import Any
+    from typing import Any, TypeVar
+
+    from vigil.seams import Battery, Board, Buttons, Watchdog
+    from vigil.ui.shell import Shell
+
+    _T = TypeVar("_T")
 
 _JUDGE_S = const(20)  # how often time alone may change an alarm
 _BATTERY_S = const(120)
@@ -29,7 +34,7 @@ _LAST_RETRY_MS = const(60000)
 _STABLE_MS = const(30 * 60 * 1000)  # longer than a sensor's interval: a crash on every reading is a loop
 
 
-def run(board: "Any", watchdog: "Any", safe_level: int = 0) -> None:
+def run(board: "Board", watchdog: "Watchdog", safe_level: int = 0) -> None:
     """Ends only by an exception."""
     app = App(board, watchdog, safe_level)
     try:
@@ -39,22 +44,22 @@ def run(board: "Any", watchdog: "Any", safe_level: int = 0) -> None:
 
 
 class App:
-    def __init__(self, board: "Any", watchdog: "Any", safe_level: int) -> None:
+    def __init__(self, board: "Board", watchdog: "Watchdog", safe_level: int) -> None:
         self._board = board
         self._watchdog = watchdog
         self._safe_level = safe_level
         self._buzzer = self._start("sound", board.buzzer)
         self._motor = self._start("sound", board.motor)
         # The frame buffer early, while the heap is in one piece.
-        self._display: Any = self._start("display", board.display) if safe_level < ALARMS_ONLY else None
-        self._buttons: Any = None
-        self._battery: Any = None
-        self._shell: Any = None
+        self._display = self._start("display", board.display) if safe_level < ALARMS_ONLY else None
+        self._buttons: Buttons | None = None
+        self._battery: Battery | None = None
+        self._shell: Shell | None = None
         self._annunciator: Annunciator
         self._alarm_changed = asyncio.Event()
         self._work_waits = asyncio.Event()
         self._tasks: list[Any] = []
-        boot.remove_demo(board.ROOT)
+        recovery.remove_demo(board.ROOT)
         self._open(Receiver(board.ROOT, Clock(time, machine.RTC()), safe_level=safe_level))
 
     async def run(self) -> None:
@@ -82,24 +87,25 @@ class App:
         self._tasks.clear()
         self._shell = None
         gc.collect()
-        boot.remove_demo(root)
-        self._open(Receiver(boot.demo_root(root), Clock(time), root + "/tables", True, self._safe_level))
+        recovery.remove_demo(root)
+        self._open(Receiver(recovery.demo_root(root), Clock(time), root + "/tables", True, self._safe_level))
         self.receiver.settings.update(settings)
         self.receiver.change_setting("setup_done", True)
         self._start_tasks()
 
-    def _start(self, part: str, make: "Callable[[], Any]") -> "Any":
+    def _start(self, part: str, make: "Callable[[], _T]") -> "_T | None":
         try:
             return make()
         except Exception as error:
-            boot.log_error(self._board.ROOT, part, error)
+            recovery.log_error(self._board.ROOT, part, error)
             return None
 
     def _darken(self) -> None:
         try:
-            self._display.set_brightness(0)
+            if self._display:
+                self._display.set_brightness(0)
         except Exception:
-            pass  # there is no display, or it is what failed
+            pass  # the display may be what failed
 
     def _open(self, receiver: Receiver) -> None:
         self.receiver = receiver
@@ -176,10 +182,10 @@ class App:
                 turns_left = _JUDGE_S * 1000 // period_ms
                 receiver.tick()
                 while receiver.errors:
-                    boot.log_error(self._board.ROOT, *receiver.errors.pop(0))
+                    recovery.log_error(self._board.ROOT, *receiver.errors.pop(0))
                 if not is_stable and receiver.clock.uptime_ms() > _STABLE_MS:
                     is_stable = True
-                    boot.note_stable(self._board.ROOT)
+                    recovery.note_stable(self._board.ROOT)
             if not (self._sound_task.done() or self._annunciator.is_stalled(_STALLED_MS)):
                 self._watchdog.feed()
             turns_left -= 1
@@ -202,8 +208,8 @@ class App:
         from vigil.sensor.collector import Collector
 
         receiver.is_backfilling = False
-        receiver.link = Collector(radio, receiver.slots, receiver.clock, receiver)
-        await receiver.link.run()
+        receiver.link = collector = Collector(radio, receiver.slots, receiver.clock, receiver)
+        await collector.run()
 
     async def _work(self) -> None:
         receiver = self.receiver

@@ -10,7 +10,7 @@ from vigil import calendar
 from vigil.compat import TYPE_CHECKING, const
 
 if TYPE_CHECKING:
-    from typing import Any
+    from vigil.seams import Rtc, Ticks
 
 START_S = const(30 * 86400)  # leaves room for records from before the first boot
 _TICKS_MASK = const(0x3FFFFFFF)  # every port's ticks wrap at a multiple of 2**30
@@ -26,7 +26,7 @@ _LONGEST_OFF_S = const(5 * 365 * 86400)
 class Clock:
     """`ticks` has `ticks_ms()`. Read the clock at least every 12 days, or a wrap of the ticks is missed."""
 
-    def __init__(self, ticks: "Any", rtc: "Any" = None) -> None:
+    def __init__(self, ticks: "Ticks", rtc: "Rtc | None" = None) -> None:
         self._ticks = ticks
         self._rtc = rtc
         self._last_ticks = ticks.ticks_ms() & _TICKS_MASK

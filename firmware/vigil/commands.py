@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
     from vigil.app import App
     from vigil.receiver import Receiver
+    from vigil.seams import Source
 
 EVENT_KINDS = {
     "carbs": records.CARBS,
@@ -81,7 +82,7 @@ def _log(receiver: "Receiver", kind: str, value: str, age_s: str = "0", text: st
     receiver.log(records.Event(time_s, EVENT_KINDS[kind], _whole(value, 0, 1000000), 0, text))
 
 
-async def _pair(link: "Any", pin: str, name: str) -> None:
+async def _pair(link: "Source", pin: str, name: str) -> None:
     number = None if pin == "open" else _whole(pin, 0, 999999)
     if link.problem == "no_radio":
         raise ValueError(link.problem_text())
@@ -113,7 +114,7 @@ def _take_demo_record(receiver: "Receiver", hex_digits: str) -> None:
 
 def _status(receiver: "Receiver") -> "dict[str, Any]":
     alarms, link, engine, reading = receiver.alarms, receiver.link, receiver.outlook(), receiver.current()
-    status = {
+    status: dict[str, Any] = {
         "time_s": receiver.clock.now_s(),
         "local_s": receiver.clock.local_s() if receiver.clock.is_set else None,
         "mg_dl_x10": reading.mg_dl_x10 if reading else None,

@@ -6,6 +6,7 @@ from vigil.compat import TYPE_CHECKING, const
 
 if TYPE_CHECKING:
     from collections.abc import Iterator
+    from typing import NoReturn
 
 MPY_HEAP_BYTES = const(450 * 1024)  # for everything, as .mpy files: the code itself then takes heap
 
@@ -38,7 +39,7 @@ class NoJournal:
     def latest_reading(self) -> None:
         return None
 
-    def records(self, *_query: int) -> "Iterator[None]":
+    def records(self, *_query: int) -> "Iterator[NoReturn]":
         return iter(())
 
     def add(self, _record: object) -> None:
@@ -59,7 +60,9 @@ class NoLink:
     name = calibration = ""
     found = ()
     interval_min = 5
-    started_s = ends_s = warm_until_s = None
+    started_s: int | None = None
+    ends_s: int | None = None
+    warm_until_s: int | None = None
     calibration_due = calibration_allowed = is_scanning = can_pair = False
     dropped_packets = 0
 

@@ -12,16 +12,16 @@ import machine
 from vigil.compat import TYPE_CHECKING, const
 
 if TYPE_CHECKING:
-    from typing import Any
+    from vigil.seams import Watchdog
 
 _GRACE_S = const(30)
 _LONGEST_MIN = const(60)
 
-_timer: "Any" = None  # an unreferenced timer would be collected
+_timer: "machine.Timer | None" = None  # an unreferenced timer would be collected
 _left_s = 0
 
 
-def hold(watchdog: "Any") -> None:
+def hold(watchdog: "Watchdog") -> None:
     """Leave the prompt usable for half a minute, then restart."""
     global _timer, _left_s
 

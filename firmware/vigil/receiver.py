@@ -5,13 +5,16 @@ import gc
 from vigil import faults, records
 from vigil.alarms import kinds, patterns
 from vigil.compat import TYPE_CHECKING, const
-from vigil.monitor import Monitor
+from vigil.core.alarm_core import AlarmCore
 
 if TYPE_CHECKING:
     from collections.abc import Callable, Iterator
     from typing import Any
 
     from vigil.clock import Clock
+    from vigil.core.replayer import Replayer
+    from vigil.glucose.engine import Engine
+    from vigil.insight.service import Insights
     from vigil.records import Event, Reading
 
 # Each level of safe mode leaves out more that could be the cause of a crash.
@@ -22,13 +25,14 @@ ALARMS_ONLY = const(2)
 _MOST_UNDATED = const(8)
 
 
-class Receiver(Monitor):
+class Receiver(AlarmCore):
     def __init__(
         self, root: str, clock: "Clock", tables: str = "", demo: bool = False, safe_level: int = NORMAL
     ) -> None:
         super().__init__(root, clock, demo, safe_level < ALARMS_ONLY)
         self.cues: list[tuple[int, int, int]] = []  # single bursts to play: (kind, priority, stage)
-        self.insights: Any = None
+        self.tracker: Replayer | None = None
+        self.insights: Insights | None = None
         self.is_backfilling = False
         self._tables = tables or root + "/tables"
         self._profile = ""
@@ -42,6 +46,13 @@ class Receiver(Monitor):
         else:
             self._guard("filter", self._start_engine)
             self._guard("insight", self._start_insights)
+
+    def outlook(self) -> "Engine | None":
+        """The engine, if its outputs describe the current reading."""
+        reading, engine = self.current(), self.engine
+        if reading and engine and self.tracker and not self.tracker.is_replaying():
+            return engine if engine.is_valid and engine.time_s == reading.time_s else None
+        return None
 
     def shown_x10(self) -> int | None:
         """The large number. An estimate never hides a sensor value that is past a limit."""
@@ -166,6 +177,14 @@ class Receiver(Monitor):
         self.listeners.clear()
         self.engine = self.tracker = self.insights = self._table_file = None
 
+    def _engine_is_behind(self) -> bool:
+        return bool(self.tracker and self.tracker.is_behind())
+
+    def _collect_faults(self) -> None:
+        while self.engine and self.engine.faults:
+            self.report_fault(*self.engine.faults.pop())
+        super()._collect_faults()
+
     def _edit(self, write: "Callable[[Event], None]", event: "Event", is_new: bool) -> None:
         tracker = self.tracker
         try:
@@ -190,11 +209,11 @@ class Receiver(Monitor):
         event.time_s, event.ident = moved.time_s, moved.ident
 
     def _start_engine(self) -> None:
+        from vigil.core.replayer import Replayer
         from vigil.glucose.engine import Engine
-        from vigil.tracker import Tracker
 
         engine = Engine(self.settings)
-        self.tracker = Tracker(self, engine)
+        self.tracker = Replayer(self, engine)
         self.engine = engine
         self._guard("tables", self._open_table)
 

@@ -4,9 +4,7 @@ from vigil.alarms import kinds, patterns
 from vigil.compat import TYPE_CHECKING, const
 
 if TYPE_CHECKING:
-    from vigil.drivers.buzzer import Buzzer
-    from vigil.drivers.motor import Motor
-    from vigil.receiver import Receiver
+    from vigil.seams import Buzzer, Motor, Sounding
 
 IDLE = const(-1)
 _CUE_GAP_MS = const(900)
@@ -15,7 +13,7 @@ _CUE_GAP_MS = const(900)
 class Annunciator:
     """An output is None if it could not be started."""
 
-    def __init__(self, receiver: "Receiver", buzzer: "Buzzer | None", motor: "Motor | None") -> None:
+    def __init__(self, receiver: "Sounding", buzzer: "Buzzer | None", motor: "Motor | None") -> None:
         self._receiver = receiver
         self._buzzer = buzzer
         self._motor = motor

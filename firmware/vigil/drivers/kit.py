@@ -9,13 +9,12 @@ from vigil.compat import TYPE_CHECKING, const
 if TYPE_CHECKING:
     from typing import Any
 
-    from bluetooth import BLE
-
     from vigil.drivers.battery import Battery
     from vigil.drivers.buttons import Buttons
     from vigil.drivers.buzzer import Buzzer
     from vigil.drivers.motor import Motor
     from vigil.drivers.st7789 import St7789
+    from vigil.seams import Radio
 
 _SPI_HZ = const(40_000_000)  # or the nearest below that the chip can make
 _DIVIDER_X100 = const(200)  # two equal resistors across the cell
@@ -63,10 +62,10 @@ class Kit:
             adc.atten(adc.ATTN_11DB)
         return Battery(adc, _DIVIDER_X100)
 
-    def radio(self) -> "BLE":
+    def radio(self) -> "Radio":
         from bluetooth import BLE
 
-        return BLE()
+        return BLE()  # type: ignore[return-value]
 
     def serial(self) -> object:
         return sys.stdin

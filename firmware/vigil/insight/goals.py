@@ -4,10 +4,9 @@ from vigil.compat import TYPE_CHECKING, const
 from vigil.records import ACTIVITY
 
 if TYPE_CHECKING:
-    from typing import Any
-
     from vigil.insight.response import Response
     from vigil.insight.summary import Figures
+    from vigil.store.settings import Settings
 
 POPULATION_RESPONSE = const(3600)  # mg/dL x min in the 2 hours after 50 g of glucose: a round figure
 _LEAST_WEAR_DAYS_X1000 = const(700)
@@ -94,7 +93,7 @@ class Grade:
             self.change = "same" if abs(worse_by) * 20 <= allowed else "worse" if worse_by > 0 else "better"
 
 
-def grade(figures: "Figures", earlier: "Figures", settings: "Any") -> list[Grade]:
+def grade(figures: "Figures", earlier: "Figures", settings: "Settings") -> list[Grade]:
     """A grade for each figure that has a value and a target. Less than most of a day gets none."""
     is_wellness = settings.mode == "wellness"
     grades: list[Grade] = []

@@ -5,9 +5,9 @@ import struct
 from vigil.compat import TYPE_CHECKING, const
 
 if TYPE_CHECKING:
-    from typing import Any
-
+    from vigil.clock import Clock
     from vigil.records import Reading
+    from vigil.store.slots import Slots
 
 # Reminder.kind, with the unit of its value. These numbers are stored.
 AFTER = const(1)  # minutes
@@ -52,7 +52,7 @@ class Reminder:
 class Reminders:
     """A reminder rings until it is dismissed, through a restart too."""
 
-    def __init__(self, slots: "Any", clock: "Any") -> None:
+    def __init__(self, slots: "Slots", clock: "Clock") -> None:
         self._slots = slots
         self._clock = clock
         self._recent: list[tuple[int, int]] = []

@@ -14,12 +14,16 @@ if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
 
+    from vigil.clock import Clock
     from vigil.insight.diary import Day
     from vigil.insight.goals import Grade
     from vigil.insight.response import Response
     from vigil.insight.series import History, Work
     from vigil.insight.summary import Figures
     from vigil.records import Reading
+    from vigil.seams import Journal
+    from vigil.store.settings import Settings
+    from vigil.store.slots import Slots
 
 _DAY_S = const(86400)
 _STRIDE_S = const(4 * 86400)  # of events, between pauses
@@ -45,7 +49,7 @@ def _unload(names: tuple[str, ...]) -> None:
 
 
 class Insights:
-    def __init__(self, journal: "Any", slots: "Any", settings: "Any", clock: "Any") -> None:
+    def __init__(self, journal: "Journal", slots: "Slots", settings: "Settings", clock: "Clock") -> None:
         self._journal = journal
         self._settings = settings
         self._clock = clock

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
 
+    from vigil.seams import Radio
     from vigil.sensor.pairing import Bonds
 
 _IRQ_SCAN_RESULT = const(5)
@@ -71,7 +72,7 @@ class Refused(Exception):
 class Central:
     """`on_advert(address, rssi, data)` runs in the interrupt; `on_wake()` in the task, whenever it wakes."""
 
-    def __init__(self, ble: "Any", bonds: "Bonds") -> None:
+    def __init__(self, ble: "Radio", bonds: "Bonds") -> None:
         self.can_pair = hasattr(ble, "gap_pair")
         self.on_advert: Any = None
         self.on_wake: Callable[[], None] | None = None

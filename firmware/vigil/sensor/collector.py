@@ -1,8 +1,4 @@
-"""The link to the wearer's sensor, as the rest of the firmware sees it.
-
-The listener has `on_readings(readings, live) -> stored`, `on_backfill(running)`, `on_link_change()`,
-`stored_offsets(session)` and `latest`, its newest reading.
-"""
+"""The link to the wearer's sensor, as the rest of the firmware sees it: a `Source` of readings."""
 
 import asyncio
 
@@ -17,9 +13,8 @@ from vigil.sensor.pairing import Bonds, Choice
 from vigil.sensor.session import NEVER
 
 if TYPE_CHECKING:
-    from typing import Any
-
     from vigil.clock import Clock
+    from vigil.seams import Radio, Sink
     from vigil.store.slots import Slots
 
 _WARM_UP_MIN = const(60)  # the service has no field for it
@@ -31,7 +26,7 @@ _SECURITY_ERRORS = (0x05, 0x08, 0x0C, 0x0F)
 
 
 class Collector:
-    def __init__(self, ble: "Any", slots: "Slots", clock: "Clock", listener: "Any") -> None:
+    def __init__(self, ble: "Radio", slots: "Slots", clock: "Clock", listener: "Sink") -> None:
         self.state = "unpaired"
         self.problem = ""
         self.found: list[tuple[str, int]] = []

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from typing import Any
 
     from vigil.clock import Clock
+    from vigil.seams import Sink
     from vigil.sensor.calibration import Calibration
     from vigil.sensor.central import Central
     from vigil.sensor.history import History
@@ -43,7 +44,7 @@ class Feed:
         history: "History",
         calibration: "Calibration",
         clock: "Clock",
-        listener: "Any",
+        listener: "Sink",
     ) -> None:
         self.annunciation = 0
         self.can_calibrate = False

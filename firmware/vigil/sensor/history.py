@@ -8,9 +8,9 @@ from vigil.sensor.session import NEVER, Ledger, Session
 
 if TYPE_CHECKING:
     from collections.abc import Iterator
-    from typing import Any
 
     from vigil.clock import Clock
+    from vigil.seams import Sink
     from vigil.store.slots import Slots
 
 _SLOT = "session"
@@ -24,7 +24,7 @@ _SEED_SLICE = const(32)
 class History:
     """`paired_name` is the sensor that the stored readings came from, or "" if that is not known."""
 
-    def __init__(self, slots: "Slots", clock: "Clock", listener: "Any", paired_name: str) -> None:
+    def __init__(self, slots: "Slots", clock: "Clock", listener: "Sink", paired_name: str) -> None:
         self.session: Session | None = None
         self.ledger = Ledger()
         self.is_seeded = False

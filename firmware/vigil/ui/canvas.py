@@ -14,7 +14,7 @@ from vigil.ui.fonts import SMALL
 if TYPE_CHECKING:
     from collections.abc import Iterator
 
-    from vigil.drivers.st7789 import St7789
+    from vigil.seams import Display
     from vigil.ui.widgets import Row
 
 WIDTH_PX = const(240)
@@ -190,7 +190,7 @@ class Canvas(framebuf.FrameBuffer):
 class Frame:
     """Paints the rows that differ from those at the same places last time (see `vigil.ui.widgets`)."""
 
-    def __init__(self, display: "St7789") -> None:
+    def __init__(self, display: "Display") -> None:
         self._display = display
         self._drawn: dict[int, Row] = {}
 

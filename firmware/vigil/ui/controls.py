@@ -37,7 +37,7 @@ class Menu(Screen):
         super().__init__(shell)
         self.title = title or self.title
         self.prompt = prompt or self.prompt
-        self.entries = items
+        self.entries: Sequence[Any] = items
 
     def items(self) -> "Sequence[Any]":
         return self.entries
@@ -94,7 +94,7 @@ class Choice(Menu):
         prompt: str,
         options: "Sequence[tuple[str, Any]]",
         current: "Any",
-        on_done: "Callable[[Any], Any]",
+        on_done: "Callable[[Any], object]",
     ) -> None:
         items = [(label, "✓" if value == current else "", value) for label, value in options]
         super().__init__(shell, title, items, prompt)
@@ -106,7 +106,7 @@ class Choice(Menu):
         self._on_done(item[2])
 
 
-def confirm(shell: "Shell", title: str, question: str, verb: str, action: "Callable[[], Any]") -> None:
+def confirm(shell: "Shell", title: str, question: str, verb: str, action: "Callable[[], object]") -> None:
     """The harmless answer comes first, so that a doubled press does nothing."""
     options = (("Cancel", False), (verb, True))
     shell.push(Choice(shell, title, question, options, None, lambda agreed: agreed and action()))
@@ -127,7 +127,7 @@ class Dial(Screen):
         value: int,
         limits: tuple[int, int, int],
         show: "Callable[[int], tuple[str, str]]",
-        on_done: "Callable[[int], Any]",
+        on_done: "Callable[[int], object]",
     ) -> None:
         super().__init__(shell)
         self.title = title
@@ -172,7 +172,7 @@ class Fields(Screen):
     widths: "Sequence[int]" = ()
     at = 0
 
-    def __init__(self, shell: "Shell", values: list[int], on_done: "Callable[..., Any]") -> None:
+    def __init__(self, shell: "Shell", values: list[int], on_done: "Callable[..., object]") -> None:
         super().__init__(shell)
         self.values = values
         self._on_done = on_done
@@ -219,7 +219,7 @@ class Message(Screen):
         title: str,
         text: str,
         verb: str = "Close",
-        on_done: "Callable[[], Any] | None" = None,
+        on_done: "Callable[[], object] | None" = None,
     ) -> None:
         super().__init__(shell)
         self.title = title

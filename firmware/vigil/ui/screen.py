@@ -8,6 +8,7 @@ from vigil.ui.canvas import AMBER
 if TYPE_CHECKING:
     from collections.abc import Callable, Iterator
 
+    from vigil.insight.service import Insights
     from vigil.ui.shell import Shell
     from vigil.ui.widgets import Row
 
@@ -32,6 +33,12 @@ class Screen:
     def __init__(self, shell: "Shell") -> None:
         self.shell = shell
         self.receiver = shell.receiver
+
+    @property
+    def insights(self) -> "Insights":
+        """For the screens that the menu leaves out in safe mode."""
+        assert self.receiver.insights
+        return self.receiver.insights
 
     def load(self) -> "Iterator[None]":
         """Slow work, yielding every 20 ms or so. The screen may be drawn and pressed before it ends."""

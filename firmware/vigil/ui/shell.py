@@ -15,8 +15,8 @@ if TYPE_CHECKING:
     from collections.abc import Callable, Iterator
     from typing import Any
 
-    from vigil.drivers.st7789 import St7789
     from vigil.receiver import Receiver
+    from vigil.seams import Display
     from vigil.ui.screen import Screen
 
 _DIM_MS = const(5000)  # between dimming and sleeping
@@ -32,7 +32,7 @@ _UNLOCK = (UP, DOWN, OK)
 class Shell:
     """`ticks` has `ticks_ms` and `ticks_diff`."""
 
-    def __init__(self, receiver: "Receiver", display: "St7789", ticks: "Any" = time) -> None:
+    def __init__(self, receiver: "Receiver", display: "Display", ticks: "Any" = time) -> None:
         self.receiver = receiver
         self.display = display
         self.stack: list[Screen] = [Home(self)]
@@ -128,7 +128,7 @@ class Shell:
         del self.stack[1:]
         self.toast = toast
 
-    def attempt(self, action: "Callable[..., Any]", *arguments: "Any") -> bool:
+    def attempt(self, action: "Callable[..., object]", *arguments: "Any") -> bool:
         """Do what the wearer asked, or say why not."""
         try:
             action(*arguments)

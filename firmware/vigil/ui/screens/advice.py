@@ -13,7 +13,6 @@ from vigil.ui.screen import Screen
 
 if TYPE_CHECKING:
     from collections.abc import Callable, Iterator, Sequence
-    from typing import Any
 
     from vigil.dosing.bolus import Advice
     from vigil.ui.canvas import Canvas
@@ -46,7 +45,7 @@ def start(shell: "Shell") -> Screen:
     return Dial(shell, "Bolus advice", "Carbs you are about to eat", 0, (0, 3000, 10), show, ask)
 
 
-def notice(shell: "Shell", then: "Callable[[], Any] | None" = None) -> Message:
+def notice(shell: "Shell", then: "Callable[[], object] | None" = None) -> Message:
     def accept() -> None:
         if shell.attempt(screens.load("settings.change"), shell.receiver, "advice_accepted", True) and then:
             then()

@@ -97,7 +97,7 @@ def begin(shell: "Shell", kind: int, time_s: int = 0) -> None:
         ask_amount(shell, kind, None, lambda value: review("value", value))
 
 
-def ask_amount(shell: "Shell", kind: int, value: "int | None", on_done: "Callable[[int], Any]") -> None:
+def ask_amount(shell: "Shell", kind: int, value: "int | None", on_done: "Callable[[int], object]") -> None:
     receiver, title = shell.receiver, words.ENTRIES[kind][1]
     if kind == FINGERSTICK:
         mmol = receiver.settings.mmol

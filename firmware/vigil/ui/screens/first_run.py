@@ -9,7 +9,6 @@ from vigil.ui.screen import Screen
 
 if TYPE_CHECKING:
     from collections.abc import Callable, Sequence
-    from typing import Any
 
     from vigil.ui.canvas import Canvas
     from vigil.ui.shell import Shell
@@ -80,7 +79,7 @@ class AlarmTest(Menu):
     prompt = "You will feel a vibration, then hear a high, a low and an urgent low. The last is loud."
     _has_played = False
 
-    def __init__(self, shell: "Shell", then: "Callable[[], Any] | None" = None) -> None:
+    def __init__(self, shell: "Shell", then: "Callable[[], object] | None" = None) -> None:
         super().__init__(shell)
         self._then = then
 

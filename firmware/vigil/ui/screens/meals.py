@@ -114,13 +114,13 @@ class Diary(_Responses):
 
     def load(self) -> "Iterator[None]":
         self._day, self.entries = None, ()
-        self._day = day = yield from self.receiver.insights.day(self._days_back)
+        self._day = day = yield from self.insights.day(self._days_back)
         self.entries = day.responses
 
     def heading(self) -> "list[Row]":
         if not self._day:
             return []
-        spent, allowed = self.receiver.insights.budget(self._day)
+        spent, allowed = self.insights.budget(self._day)
         baseline_x10 = self._day.baseline_x10
         fasting = "Fasting " + words.glucose(self.receiver, baseline_x10) if baseline_x10 else ""
         budget = f"Budget {spent * 100 // allowed}% used"
@@ -146,7 +146,7 @@ class Found(_Responses):
 
     def load(self) -> "Iterator[None]":
         self.entries = ()
-        found = yield from self.receiver.insights.find(*self._query, before_s=self._before_s)
+        found: list[Any] = yield from self.insights.find(*self._query, before_s=self._before_s)
         if len(found) == _FOUND_AT_ONCE:
             found.append(("Older…", "", self._older, found[-1].start_s))
         self.entries = found
@@ -166,7 +166,7 @@ class Similar(_Responses):
 
     def load(self) -> "Iterator[None]":
         self.entries = ()
-        self.entries = [pair[1] for pair in (yield from self.receiver.insights.similar(self._response))]
+        self.entries = [pair[1] for pair in (yield from self.insights.similar(self._response))]
 
 
 def _budget(canvas: "Canvas", budget: str, fasting: str) -> None:

@@ -9,7 +9,6 @@ from vigil.ui.screen import Screen
 
 if TYPE_CHECKING:
     from collections.abc import Callable, Iterator
-    from typing import Any
 
     from vigil.ui.canvas import Canvas
     from vigil.ui.shell import Shell
@@ -24,7 +23,7 @@ _RECENT_NAMES = const(10)
 class Names(Menu):
     title = "Name"
 
-    def __init__(self, shell: "Shell", kind: int, on_done: "Callable[[str], Any]") -> None:
+    def __init__(self, shell: "Shell", kind: int, on_done: "Callable[[str], object]") -> None:
         super().__init__(shell)
         self._kind = kind
         self._on_done = on_done
@@ -53,7 +52,7 @@ class Names(Menu):
 class Speller(Screen):
     """The wheel returns to ✓ after each letter, so OK twice adds the last letter and finishes."""
 
-    def __init__(self, shell: "Shell", title: str, on_done: "Callable[[str], Any]") -> None:
+    def __init__(self, shell: "Shell", title: str, on_done: "Callable[[str], object]") -> None:
         super().__init__(shell)
         self.title = title
         self.text = ""

@@ -53,7 +53,7 @@ class Reminders(Menu):
     item_px = 47
 
     def items(self) -> "Sequence[Row]":
-        receiver, reminders = self.receiver, self.receiver.insights.reminders
+        receiver, reminders = self.receiver, self.insights.reminders
         items: list[Row] = [("+ New reminder", "", self._ask_kind)]
         for reminder in reminders.all:
             when, due_s = _condition(receiver, reminder), reminders.due_s(reminder)
@@ -65,7 +65,7 @@ class Reminders(Menu):
         return items
 
     def _ask_to_remove(self, reminder: "Reminder") -> None:
-        shell, remove = self.shell, self.receiver.insights.reminders.remove
+        shell, remove = self.shell, self.insights.reminders.remove
         question = _condition(self.receiver, reminder) + ". Remove this reminder?"
         confirm(shell, "Remove", question, "Remove", lambda: shell.attempt(remove, reminder))
 
@@ -91,7 +91,7 @@ class Reminders(Menu):
         self.shell.push(dial)
 
     def _ask_text(self, kind: int, value: int) -> None:
-        shell, add = self.shell, self.receiver.insights.reminders.add
+        shell, add = self.shell, self.insights.reminders.add
 
         def ask_repeat(text: str) -> None:
             options = (("Once", False), ("Every time", True))
@@ -136,7 +136,7 @@ class Ringing(Screen):
         )
 
     def ok(self) -> None:
-        self.receiver.insights.reminders.dismiss(self._reminder)
+        self.insights.reminders.dismiss(self._reminder)
         self.shell.close()
 
     back = ok

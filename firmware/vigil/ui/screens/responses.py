@@ -122,9 +122,7 @@ class Repeats(Screen):
     def load(self) -> "Iterator[None]":
         this = self._response
         kind = ACTIVITY if this.kind == ACTIVITY else CARBS
-        found = yield from self.receiver.insights.find(
-            kind, None if this.name else this.tag, this.name or None
-        )
+        found = yield from self.insights.find(kind, None if this.name else this.tag, this.name or None)
         self._others = [other for other in found if other.shape and other.start_s != this.start_s]
 
     def body(self) -> "list[Row]":
@@ -156,7 +154,7 @@ class Mark(Screen):
 
     def load(self) -> "Iterator[None]":
         self._now_s = self.receiver.clock.now_s()
-        self._curve = yield from self.receiver.insights.curve(_MARKABLE_H)
+        self._curve = yield from self.insights.curve(_MARKABLE_H)
 
     def _time_s(self, point: int) -> int:
         return self._now_s - 300 * (len(self._curve) - 1 - point)
@@ -206,7 +204,7 @@ class Mark(Screen):
     def _save(self, tag: int) -> None:
         receiver, start_s = self.receiver, self._time_s(self._start)
         if self.shell.attempt(
-            lambda: receiver.log(receiver.insights.mark(start_s, start_s + 300 * self._length, tag))
+            lambda: receiver.log(self.insights.mark(start_s, start_s + 300 * self._length, tag))
         ):
             self.shell.go_home("Meal marked")
 

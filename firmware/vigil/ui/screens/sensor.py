@@ -10,7 +10,6 @@ from vigil.ui.screen import Screen
 
 if TYPE_CHECKING:
     from collections.abc import Callable, Iterator, Sequence
-    from typing import Any
 
     from vigil.ui.shell import Shell
     from vigil.ui.widgets import Row
@@ -129,7 +128,7 @@ class Find(Menu):
 
     title = "Find sensor"
 
-    def __init__(self, shell: "Shell", then: "Callable[[], Any] | None" = None) -> None:
+    def __init__(self, shell: "Shell", then: "Callable[[], object] | None" = None) -> None:
         super().__init__(shell)
         self._then = then
         self._names: list[str] = []
@@ -207,7 +206,7 @@ class Pin(Fields):
 class Pairing(Screen):
     title = "Pairing"
 
-    def __init__(self, shell: "Shell", then: "Callable[[], Any]") -> None:
+    def __init__(self, shell: "Shell", then: "Callable[[], object]") -> None:
         super().__init__(shell)
         self._then = then
 

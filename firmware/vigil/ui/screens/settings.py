@@ -189,7 +189,9 @@ def _show(receiver: "Receiver", item: "Row", value: int) -> tuple[str, str]:
     return words.decimal(value, places, True) if places else str(value), unit
 
 
-def editor(shell: "Shell", name: str, prompt: str = "", then: "Callable[[], Any] | None" = None) -> "Screen":
+def editor(
+    shell: "Shell", name: str, prompt: str = "", then: "Callable[[], object] | None" = None
+) -> "Screen":
     """The screen that changes one choice or number. `then` is called once it is saved."""
     receiver = shell.receiver
     group, item = [(group, item) for group, items in GROUPS.items() for item in items if item[0] == name][0]
@@ -270,7 +272,7 @@ class Time(Fields):
         return words.time_of_day(self.receiver, self.values[0] * 60).replace(":00", " ").upper()
 
 
-def set_clock(shell: "Shell", then: "Callable[[], Any] | None" = None) -> Date:
+def set_clock(shell: "Shell", then: "Callable[[], object] | None" = None) -> Date:
     receiver = shell.receiver
     now = calendar.to_fields(receiver.clock.local_s()) if receiver.clock.is_set else (2026, 1, 1, 12, 0)
 

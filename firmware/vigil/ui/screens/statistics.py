@@ -49,7 +49,7 @@ class Ranges(_Periods):
     pages = 5
 
     def load(self) -> "Iterator[None]":
-        self.answer = yield from self.receiver.insights.summary(self.periods[self.page])
+        self.answer = yield from self.insights.summary(self.periods[self.page])
 
     def body(self) -> "list[Row]":
         figures, mmol = self.answer, self.receiver.settings.mmol
@@ -73,8 +73,8 @@ class Pattern(_Periods):
     pages = 4
 
     def load(self) -> "Iterator[None]":
-        self.receiver.insights.release()  # the histograms need the room
-        self.answer = yield from self.receiver.insights.profile(self.periods[self.page])
+        self.insights.release()  # the histograms need the room
+        self.answer = yield from self.insights.profile(self.periods[self.page])
 
     def body(self) -> "list[Row]":
         receiver, rows = self.receiver, [self.period_row()]
@@ -100,8 +100,8 @@ class Phase(Screen):
     _curve: "Any" = None
 
     def load(self) -> "Iterator[None]":
-        self.receiver.insights.release()
-        self._curve = yield from self.receiver.insights.curve(24)
+        self.insights.release()
+        self._curve = yield from self.insights.curve(24)
 
     def body(self) -> "list[Row]":
         receiver, curve = self.receiver, self._curve

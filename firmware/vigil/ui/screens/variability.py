@@ -92,7 +92,7 @@ class Grades(Menu):
     def load(self) -> "Iterator[None]":
         for with_variability in (False, True):
             if not self._is_complete and (with_variability or not self._grades):
-                self._grades = yield from self.receiver.insights.grades(self._period[1], with_variability)
+                self._grades = yield from self.insights.grades(self._period[1], with_variability)
         self._is_complete = True
 
     def items(self) -> "Sequence[Any]":
@@ -169,8 +169,8 @@ class Figures(Screen):
         self._days = days
 
     def load(self) -> "Iterator[None]":
-        figures = dict((yield from self.receiver.insights.summary(self._days)))
-        figures.update((yield from self.receiver.insights.variability(self._days)))
+        figures = dict((yield from self.insights.summary(self._days)))
+        figures.update((yield from self.insights.variability(self._days)))
         self._figures = figures
 
     def body(self) -> "list[Row]":

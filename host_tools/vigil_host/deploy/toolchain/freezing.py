@@ -8,6 +8,7 @@ from vigil_host.paths import FIRMWARE_PACKAGE_DIR
 
 _COMPAT_IMPORT = re.compile(rb"^from vigil\.compat import [\w, ]+(?=\r?$)", re.MULTILINE)
 _TYPE_CHECKING = re.compile(rb"^( *)if TYPE_CHECKING:", re.MULTILINE)
+_SEAMS = FIRMWARE_PACKAGE_DIR / "seams.py"  # only the type checker reads it
 
 Sources = dict[str, bytes]  # by path from the root of the import path, such as "vigil/units.py"
 
@@ -22,7 +23,7 @@ def lean(source: bytes) -> bytes:
 
 
 def package_sources() -> Sources:
-    paths = sorted(FIRMWARE_PACKAGE_DIR.rglob("*.py"))
+    paths = sorted(set(FIRMWARE_PACKAGE_DIR.rglob("*.py")) - {_SEAMS})
     return {
         path.relative_to(FIRMWARE_PACKAGE_DIR.parent).as_posix(): lean(path.read_bytes()) for path in paths
     }
