@@ -9,6 +9,7 @@ from typing import Any
 
 from vigil.store import settings
 from vigil_host import output, runtime
+from vigil_host.commands import sim_live
 from vigil_host.data import importers
 from vigil_host.errors import VigilError
 from vigil_host.sim import faults
@@ -61,6 +62,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--seed", type=_between(0, 2**32), default=0, help="for the patient, the wearer and the radio")
     importers.add_options(parser)
 
+    sim_live.add_options(parser)
+
     add = parser.add_argument_group("headless").add_argument
     add("--headless", action="store_true", help="run to the end and write the results to --out")
     add("--out", type=Path, metavar="DIR")
@@ -106,6 +109,9 @@ def run(args: argparse.Namespace) -> None:
         raise VigilError("--factory-new and --port are for the browser page: leave out --headless")
     if args.json and not args.headless:
         raise VigilError("--json needs --headless")
+    if outside := sim_live.chosen(args):
+        sim_live.run(args, outside, _plan(args))
+        return
     plan = _plan(args)
     if not args.headless:
         from vigil_host.sim.web import server

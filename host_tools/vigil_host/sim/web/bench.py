@@ -26,6 +26,8 @@ _SETTLING_S = 0.4  # even while paused
 class Bench:
     """Not thread-safe. `act` raises VigilError for what cannot be done."""
 
+    is_live = False
+
     def __init__(self, plan: Plan) -> None:
         self.run_number = 0
         self.keeps_lit = True

@@ -57,9 +57,9 @@ class Server(ThreadingHTTPServer):
             super().handle_error(request, client_address)
 
     @contextmanager
-    def running(self, plan: Plan) -> Iterator[threading.Thread]:
+    def running(self, plan: Plan, bench: type[Bench] = Bench) -> Iterator[threading.Thread]:
         """Serve and simulate in the background. Yields the thread that keeps time."""
-        self.bench = Bench(plan)
+        self.bench = bench(plan)
         ending = threading.Event()
 
         def keep_time() -> None:
@@ -78,10 +78,16 @@ class Server(ThreadingHTTPServer):
                 self.bench.close()
 
 
-def serve(plan: Plan, port: int, opens_browser: bool, import_options: Namespace | None = None) -> None:
+def serve(
+    plan: Plan,
+    port: int,
+    opens_browser: bool,
+    import_options: Namespace | None = None,
+    bench: type[Bench] = Bench,
+) -> None:
     """Until interrupted."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    with Server(port, import_options) as server, server.running(plan) as timekeeper:
+    with Server(port, import_options) as server, server.running(plan, bench) as timekeeper:
         print(f"The receiver is at {server.url} (Ctrl-C stops it)", flush=True)
         if opens_browser and sys.stdout.isatty():
             threading.Thread(target=webbrowser.open, args=[server.url], daemon=True).start()

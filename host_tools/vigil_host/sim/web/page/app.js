@@ -70,6 +70,7 @@ function showControls() {
   write($("clock"), wall(state.time).toLocaleString("en-GB", { ...WHEN, second: "2-digit" }));
   const pace = state.speed === 1 ? "real time" : SLOWED[state.slowed_by] ?? `${state.speed} times real time`;
   write($("pace"), state.switches.pause ? "paused" : pace);
+  document.body.classList.toggle("live", state.is_live);
   $("body").disabled = $("truth-legend").hidden = !state.is_generated;
   each("[data-speed]", (button) => button.setAttribute("aria-pressed", +button.dataset.speed === state.speed));
   each("button[data-switch]", (button) => {
