@@ -6,10 +6,9 @@ from datetime import datetime, timedelta
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
-
 from vigil_host import runtime as runtimes
 from vigil_host.paths import FIRMWARE_MAIN
+from vigil_host.sim import cell
 
 BUTTONS = ("up", "down", "ok", "back")
 TICKS_PERIOD_MS = 1 << 30
@@ -41,6 +40,9 @@ class Hardware:
     clock_battery: bool = False
     ticks_wrap_after_s: float = TICKS_PERIOD_MS // 1000  # from each boot
     main: Path = FIRMWARE_MAIN
+    sleep_clock_pct: float = 0.5  # the most by which it runs fast; it swings down to half of that each day
+    wakes_on_any_pin: bool = True  # as from MicroPython 1.27
+    cell_mah: float = 0  # 0 never runs down
 
     @property
     def firmware_heap_kb(self) -> int:
@@ -57,6 +59,9 @@ class RealTimeClock:
 
     def lose_time(self) -> None:
         self._set(self._chip.rtc_start)
+
+    def gain(self, seconds: float) -> None:
+        self._at_zero += timedelta(seconds=seconds)
 
     def access(self, fields: Sequence[int] | None) -> list[int]:
         """`machine.RTC().datetime`."""
@@ -82,10 +87,6 @@ class RealTimeClock:
         return self._at_zero + timedelta(seconds=self._now_s())
 
 
-_CHARGE_PCT = (0, 10, 20, 50, 60, 80, 100)
-_CELL_VOLTS = (3.40, 3.65, 3.73, 3.84, 3.87, 4.02, 4.19)
-
-
 def battery_adc_u16(charge_pct: float) -> int:
     """A lithium-polymer cell, halved by the board's divider, against 3.3 V."""
-    return round(float(np.interp(charge_pct, _CHARGE_PCT, _CELL_VOLTS)) / 2 / 3.3 * 65535)
+    return cell.adc_u16(cell.resting_mv(charge_pct))

@@ -24,7 +24,8 @@ class Pulse(NamedTuple):
 
 
 class Pulses:
-    def __init__(self, now_s: Callable[[], float]) -> None:
+    def __init__(self, now_s: Callable[[], float], on_change: Callable[[bool], None] | None = None) -> None:
+        self._on_change = on_change
         self._now_s = now_s
         self._ended: list[Pulse] = []
         self._running: Pulse | None = None
@@ -40,6 +41,8 @@ class Pulses:
         if self._running and self._running.start_s < now_s:
             self._ended.append(self._running._replace(end_s=now_s))
         self._running = Pulse(now_s, now_s, pitch_hz, duty) if duty else None
+        if self._on_change:
+            self._on_change(self.is_on)
 
     def since(self, time_s: float = 0) -> list[Pulse]:
         """Those that were on at any moment after `time_s`. One that is still on ends now."""

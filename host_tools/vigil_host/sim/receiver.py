@@ -4,15 +4,16 @@ Only one side runs at a time. The firmware is granted the time until the host's 
 alone; so a run repeats exactly, however busy the machine is.
 """
 
+import math
 from collections import deque
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from vigil_host.errors import VigilError
-from vigil_host.sim import process
+from vigil_host.sim import cell, energy, process
 from vigil_host.sim.flash import Flash
-from vigil_host.sim.hardware import CHIPS, TICKS_PERIOD_MS, Hardware, RealTimeClock, battery_adc_u16
+from vigil_host.sim.hardware import CHIPS, TICKS_PERIOD_MS, Hardware, RealTimeClock
 from vigil_host.sim.loop import VirtualLoop
 from vigil_host.sim.panel import Panel
 from vigil_host.sim.pulses import Pulses
@@ -24,11 +25,14 @@ _MOST_RESETS_AN_HOUR = 40
 _STAND_IN_ALLOWANCE_KB = 32  # on 32 bits
 _PWRON_RESET = 1
 _WDT_RESET = 3
+_CELL_STEP_S = 60
+_SLOW_HZ = 80_000_000
+_BLE_CONNECT, _BLE_DISCONNECT = 7, 8
 
 
 class Boot(NamedTuple):
     time_s: float
-    cause: str  # "power", "watchdog", "reset" or "torn_write"
+    cause: str  # "power", "watchdog", "reset", "torn_write" or "brown_out"
 
 
 class Heap(NamedTuple):
@@ -47,9 +51,14 @@ class Device:
         self.flash = Flash(folder / "flash.bin")
         self.flash.format(hardware.flash_kb)
         self.panel = Panel()
-        self.buzzer = Pulses(loop.time)
-        self.motor = Pulses(loop.time)
-        self._battery_pct = 100.0
+        self.meter = energy.Meter(loop.time)
+        self.metered_as = energy.USUAL_BOARD
+        self.buzzer = Pulses(loop.time, lambda is_on: self.meter.set(buzzer=is_on))
+        self.motor = Pulses(loop.time, self._on_motor)
+        self.cell = cell.Cell(hardware.cell_mah)
+        self._usb = False
+        self._drawn_mas = 0.0
+        self._sleep_clock_ppm = round(10_000 * hardware.sleep_clock_pct)
         self.boots: list[Boot] = []
         self.main_ended = False
         self.round_trips = 0
@@ -78,6 +87,8 @@ class Device:
         self._probed: tuple[str, Any] | None = None
         self._stand_in_bytes = 0
         self._allowance_kb = _STAND_IN_ALLOWANCE_KB * hardware.runtime.bits // 32
+        if hardware.cell_mah:
+            loop.call_later(_CELL_STEP_S, self._run_cell)
 
     @property
     def is_on(self) -> bool:
@@ -89,12 +100,22 @@ class Device:
 
     @property
     def battery_pct(self) -> float:
-        return self._battery_pct
+        return self.cell.charge_pct
 
     @battery_pct.setter
     def battery_pct(self, charge_pct: float) -> None:
-        self._battery_pct = charge_pct
-        self.emit("analogue", "battery", battery_adc_u16(charge_pct))
+        self.cell.charge_pct = charge_pct
+        self.emit("analogue", "battery", cell.adc_u16(self.cell.millivolts))
+
+    @property
+    def usb(self) -> bool:
+        """Whether a charger is plugged in. The console works without."""
+        return self._usb
+
+    @usb.setter
+    def usb(self, is_plugged: bool) -> None:
+        self._usb = is_plugged
+        self.emit("analogue", "usb", int(is_plugged))
 
     def power_on(self) -> None:
         if not self.is_on:
@@ -110,6 +131,7 @@ class Device:
         self.panel.power_off()
         self.buzzer.drive(0, 0)
         self.motor.drive(0, 0)
+        self.meter.power_off()
         for listener in self.on_power_loss:
             listener()
         self._events.clear()
@@ -118,6 +140,8 @@ class Device:
         """Queue an event for `wire.handlers[handler]`. It is lost if the firmware is not running."""
         if self._process:
             self._events.append((handler, *args))
+            if handler == "ble" and args[0] in (_BLE_CONNECT, _BLE_DISCONNECT):
+                self.meter.set(linked=args[0] == _BLE_CONNECT and self.meter.is_on("radio"))
 
     def set_button(self, name: str, pressed: bool) -> None:
         (self._pressed.add if pressed else self._pressed.discard)(name)
@@ -186,7 +210,9 @@ class Device:
             "longest_watchdog_ms": self._chip.longest_watchdog_ms,
             "allowance_bytes": 1024 * self._allowance_kb,
             "pressed": sorted(self._pressed),
-            "analogue": {"battery": battery_adc_u16(self._battery_pct)},
+            "analogue": {"battery": cell.adc_u16(self.cell.millivolts), "usb": int(self._usb)},
+            "sleep_clock_ppm": self._sleep_clock_ppm,
+            "wakes_on_any_pin": hardware.wakes_on_any_pin,
             "exposed": self.exposed,
             "broken": list(self.broken.items()),
         }
@@ -194,6 +220,7 @@ class Device:
         self._process = process.Process(hardware.runtime, heap_kb, config, self._console)
         self._coming_boot = None
         self.main_ended = False
+        self.meter.set(powered=True)
         self.boots.append(Boot(self._loop.time(), cause))
 
     def _budget_ms(self) -> int:
@@ -219,13 +246,19 @@ class Device:
             elif kind == process.IDLE:
                 self._is_waiting = True
             elif content[0] == "halt":
-                self.power_off()
-                self._coming_boot = (self._loop.now_ms + BOOT_MS, content[1])
+                self._restart(content[1])
                 return
             else:
                 answer = self._answer(*content)
+                if self.cell.millivolts < cell.BROWN_OUT_MV and self.motor.is_on:
+                    self._restart("brown_out")
+                    return
                 firmware.send(self._budget_ms(), answer)
             self.round_trips += kind in (process.CALL, process.IDLE)
+
+    def _restart(self, cause: str) -> None:
+        self.power_off()
+        self._coming_boot = (self._loop.now_ms + BOOT_MS, cause)
 
     def _answer(self, service: str, *args: Any) -> list[Any]:
         try:
@@ -235,10 +268,36 @@ class Device:
         except ValueError as error:
             return ["ValueError", str(error)]
 
-    def _drive_motor(self, level: int) -> None:
+    def _drive_motor(self, level: int) -> int:
+        """Returns what the battery's ADC reads now."""
         self.motor.drive(0, level)
         if level and self._ends_at_motor:
             self._end_ms = self._loop.now_ms
+        return cell.adc_u16(self.cell.millivolts)
+
+    def _on_motor(self, is_on: bool) -> None:
+        self.meter.set(motor=is_on)
+        self.cell.load_ma = cell.MOTOR_START_MA if is_on and not self._usb else 0
+
+    def _run_cell(self) -> None:
+        before_mas, self._drawn_mas = self._drawn_mas, self.meter.used_mas(self.metered_as)
+        if self._usb:
+            self.cell.charge(_CELL_STEP_S)
+        else:
+            self.cell.drain(self._drawn_mas - before_mas)
+        self.battery_pct = self.cell.charge_pct
+        self._loop.call_later(_CELL_STEP_S, self._run_cell)
+
+    def _on_sleep(self, slept_ms: int, naps: int) -> None:
+        if stopped := [part for part in ("radio", "lit", "buzzer", "motor") if self.meter.is_on(part)]:
+            raise VigilError(f"the firmware slept with {' and '.join(stopped)} on, which sleep would stop")
+        self.meter.slept(slept_ms / 1000, naps)
+        self._rtc.gain(slept_ms * self._sleep_clock_ppm / 1e9)
+        warmth = 0.75 + 0.25 * math.cos(2 * math.pi * (self._loop.time() // 1800) / 48)
+        error_ppm = round(10_000 * self.hardware.sleep_clock_pct * warmth)
+        if error_ppm != self._sleep_clock_ppm:
+            self._sleep_clock_ppm = error_ppm
+            self.emit("sleep_clock", error_ppm)
 
     def _on_note(self, *note: Any) -> None:
         match note:
@@ -248,6 +307,13 @@ class Device:
                 self.buzzer.drive(pitch_hz, duty_u16 / 65536)
             case "pwm", "backlight", _, duty_u16:
                 self.panel.set_backlight(duty_u16 / 65535)
+                self.meter.set(lit=duty_u16 > 0, backlight=duty_u16 / 65535)
+            case "radio", is_on:
+                self.meter.set(radio=is_on, linked=False)
+            case "freq", hz:
+                self.meter.set(slow=hz <= _SLOW_HZ)
+            case "slept", slept_ms, naps:
+                self._on_sleep(slept_ms, naps)
             case "probed", error, value:
                 self._probed = (error, value)
             case "stand_ins", size_bytes:

@@ -42,11 +42,13 @@ class Pin:
         if level is None:
             if self._mode == Pin.OUT:
                 return self._level
+            if self.name == "usb":
+                return _analogue["usb"]
             return int(self._pull == Pin.PULL_UP and self.name not in _pressed)
         if self._mode == Pin.OUT and self._level != int(bool(level)):
             self._level ^= 1
             if self.name == "motor":  # the host may want to stop the clock here
-                wire.call("motor", self._level)
+                _analogue["battery"] = wire.call("motor", self._level)
             else:
                 wire.note("pin", self.name, self._level)
         return None

@@ -6,6 +6,7 @@ import sys
 import flash_chip
 import hardware
 import probes
+import sleep
 import tasks
 import vfs
 import virtual_time
@@ -13,6 +14,7 @@ import wire
 
 sys.modules["time"] = sys.modules["select"] = virtual_time
 sys.modules["machine"] = hardware
+sys.modules["esp32"] = sleep
 sys.modules["_asyncio"] = tasks
 if wire.config["flavour"]:
     __import__("bluetooth")

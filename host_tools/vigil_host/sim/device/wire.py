@@ -26,10 +26,13 @@ config: dict = json.loads(_socket.readline())
 handlers: dict = {}
 ticks_ms: int = config["ticks_ms"]
 watchdog_ms = -1  # what is left; negative until it is started
+is_asleep = False
+naps = 0  # not yet reported
 
 _header = bytearray(9)
 _budget_ms = 0
 _unreported_ms = 0
+_slept_ms = 0
 
 
 def _encode(value: object) -> object:
@@ -49,7 +52,10 @@ def _decode(value: object) -> "Any":
 
 
 def _send(kind: int, payload: "bytes | memoryview", size: int) -> None:
-    global _unreported_ms
+    global _unreported_ms, _slept_ms, naps
+    if _slept_ms:  # first, so that the host still knows the state in which the chip slept
+        slept, _slept_ms, naps = ("slept", _slept_ms, naps), 0, 0
+        note(*slept)
     struct.pack_into("<BII", _header, 0, kind, _unreported_ms, size)
     _unreported_ms = 0
     _socket.write(_header)
@@ -97,7 +103,7 @@ def halt(cause: str) -> None:
 
 def idle(wait_ms: int) -> None:
     """Let up to `wait_ms` pass (any time, if negative). Returns early if the host had events to deliver."""
-    global ticks_ms, watchdog_ms, _budget_ms, _unreported_ms
+    global ticks_ms, watchdog_ms, _budget_ms, _unreported_ms, _slept_ms
     if _budget_ms != _MAIL_WAITING:
         step_ms = wait_ms if 0 <= wait_ms <= _budget_ms else _budget_ms
         if watchdog_ms >= 0:
@@ -108,6 +114,7 @@ def idle(wait_ms: int) -> None:
         ticks_ms = (ticks_ms - _TICKS_MASK - 1 + step_ms) & _TICKS_MASK  # never beyond a small int
         _budget_ms -= step_ms
         _unreported_ms += step_ms
+        _slept_ms += step_ms * is_asleep
         if step_ms == wait_ms:
             return
     _send(_IDLE, b"", 0)
