@@ -17,13 +17,30 @@ if TYPE_CHECKING:
     ptr8 = Any
     ptr16 = Any
     ptr32 = Any
-    uint = int
+    uint = Any
 else:
 
     def _unchanged(value: object) -> object:
         return value
 
-    const = ptr8 = ptr16 = ptr32 = uint = _unchanged
+    class _Address(int):
+        """Lets `ptr8(uint(pointer) + count)` move a byte pointer on, as it does in viper."""
+
+        def __add__(self, count: int) -> "_Address":
+            self.view = self.view[count:]
+            return self
+
+    def uint(value: object) -> int:
+        if isinstance(value, int):
+            return value
+        address = _Address()
+        address.view = memoryview(value)
+        return address
+
+    def ptr8(value: object) -> object:
+        return value.view if type(value) is _Address else value
+
+    const = ptr16 = ptr32 = _unchanged
     try:
         import micropython
     except ImportError:

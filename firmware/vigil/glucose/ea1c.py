@@ -7,8 +7,9 @@ import struct
 from array import array
 
 from vigil import records
-from vigil.compat import const
+from vigil.compat import const, micropython
 from vigil.glucose import seven_point
+from vigil.glucose.fixed import limited
 
 _VERSION = const(1)
 _DAY_S = const(86400)
@@ -156,13 +157,14 @@ class Ea1c:
                 return 1 if daily_e5 > 1000 else -1 if daily_e5 < -1000 else 0
         return 0
 
+    @micropython.native
     def add_reading(self, time_s: int, local_s: int, mg_dl_x10: int) -> None:
         """`local_s` is -1 while the clock is not set. A reading no newer than the last is ignored."""
         state = self._state
         if time_s <= state[_READING_S]:
             return
         self.advance(time_s)
-        mg_dl_x10 = max(_LOWEST_X10, min(mg_dl_x10, _HIGHEST_X10))
+        mg_dl_x10 = limited(mg_dl_x10, _LOWEST_X10, _HIGHEST_X10)
         self._follow_mean(time_s, mg_dl_x10)
         minute = self._minute(time_s, local_s)
         if minute < 0:
@@ -236,6 +238,7 @@ class Ea1c:
                 part[index] = value
             position += 4 * len(part)
 
+    @micropython.native
     def _follow_mean(self, time_s: int, mg_dl_x10: int) -> None:
         """A reading speaks for one interval: over a gap the estimate holds still."""
         state, track = self._state, self._mean
@@ -255,6 +258,7 @@ class Ea1c:
         track[_LEVEL] = 33100000 + 23920 * ((state[_START_SUM] + state[_START_DS] // 2) // state[_START_DS])
         _calibrate(track, time_s, state[_START_DS] >= _SETTLED_DS)
 
+    @micropython.native
     def _follow_profile(self) -> None:
         """Bring the profile's level up to now, starting or stopping it as its data come and go."""
         state, track = self._state, self._profile

@@ -2,7 +2,7 @@
 
 import struct
 
-from vigil.compat import TYPE_CHECKING, const
+from vigil.compat import TYPE_CHECKING, const, micropython
 from vigil.glucose.ea1c import Ea1c
 from vigil.glucose.estimator import Estimator
 from vigil.glucose.forecast import Forecaster
@@ -58,6 +58,7 @@ class Engine:
     def low_soon(self) -> bool:
         return self.is_valid and bool(self.forecaster.low_soon)
 
+    @micropython.native
     def add_reading(self, reading: "Reading", local_s: int = -1, low_mg_dl: int = 70) -> None:
         """`local_s` is -1 while the wall clock is not set."""
         if not reading.has_value():
@@ -115,6 +116,7 @@ class Engine:
         self._forget_mark()
         return True
 
+    @micropython.native
     def assess_risk(self) -> None:
         self.risk_q8, self.risk_sign = NO_RISK, 0
         if not (self.table and self.is_valid):

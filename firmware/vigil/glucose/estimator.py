@@ -4,12 +4,12 @@ import struct
 from array import array
 from binascii import crc32
 
-from vigil.compat import const, micropython
-from vigil.glucose.fixed import clamp, decay, mul, sqrt
+from vigil.compat import const, micropython, ptr32
+from vigil.glucose.fixed import PAD, clamp, decay, limited, mul, sqrt
 from vigil.glucose.gaussian import copy, project
 from vigil.glucose.imm import Imm
 from vigil.glucose.model import Body
-from vigil.glucose.transition import FORECAST_STEPS, MAX_STEP_S, PLASMA_SHARE_Q16, roll_out
+from vigil.glucose.transition import MAX_STEP_S, PLASMA_SHARE_Q16, roll_out
 from vigil.records import (
     ABOVE_RANGE,
     BASAL,
@@ -90,7 +90,6 @@ class Estimator:
         self._doubt_s = self._calm_s = 0
         self.ready = self.suspect = self.failed = self.trend_settled = False
         self._rate_weights = array("i", (0, 0, 0, PLASMA_SHARE_Q16 + 8 >> 4, 0))
-        self._drive = array("i", self.body.drive)
         self._work = array("i", self.body.words)
 
     def configure(self, weight_kg: int, basal_mu_h: int) -> None:
@@ -107,14 +106,16 @@ class Estimator:
             span_s = _USUAL_STEP_S
             self.trust_q16 = _ONE_Q16
             self._doubt_s = 0
-        glucose = (clamp(mg_dl_x10, 100, 7000) << 14) // 10
+        glucose = ((100 if mg_dl_x10 < 100 else 7000 if mg_dl_x10 > 7000 else mg_dl_x10) << 14) // 10
         self._advance(time_s, following)
-        self.body.note_glucose(glucose, span_s)
-        self.body.refresh()
+        body = self.body
+        body.note_glucose(glucose, span_s)
+        body.refresh()
         self._measure(glucose, span_s, quality_pct, flags, following)
-        self._calm_s = min(self._calm_s + span_s, _SETTLE_S)
         if not following or self.trust_q16 < _ONE_Q16 // 2 or flags & _OUT_OF_RANGE:
             self._calm_s = 0
+        elif self._calm_s < _SETTLE_S:
+            self._calm_s = min(self._calm_s + span_s, _SETTLE_S)
         self.time_s = time_s
         self._publish()
 
@@ -126,21 +127,22 @@ class Estimator:
         if flags & _OUT_OF_RANGE:
             noise <<= 2
         wrong_q16 = decay(_ONE_Q16 - self.trust_q16, span_s * _RECOVERY_Q16_S)
-        wrong_q16 = min(wrong_q16 + _SENSOR_WRONG_Q16, _ONE_Q16)
+        wrong_q16 = wrong_q16 + _SENSOR_WRONG_Q16 if wrong_q16 < _ONE_Q16 - _SENSOR_WRONG_Q16 else _ONE_Q16
         if 0 <= quality_pct < 100:
             noise = mul(noise, (10_000 << 16) // max(quality_pct, 35) ** 2)
             wrong_q16 += (_ONE_Q16 - wrong_q16) * (100 - quality_pct) ** 2 // 10_000
-        if following:
-            self.trust_q16 = self.imm.update(_SENSED, glucose, noise, wrong_q16)
-        else:
-            self.trust_q16 = _ONE_Q16 - wrong_q16
-        suspect = self.trust_q16 < _ONE_Q16 // 2
-        span_s = min(span_s, _RESTART_DOUBT_S // 2)  # one reading alone never forces a restart
-        self._doubt_s = clamp(self._doubt_s + (span_s if suspect else -span_s), 0, _MAX_DOUBT_S)
+        imm = self.imm
+        self.trust_q16 = trust_q16 = (
+            imm.update(_SENSED, glucose, noise, wrong_q16) if following else _ONE_Q16 - wrong_q16
+        )
+        suspect = trust_q16 < _ONE_Q16 // 2
+        if suspect or self._doubt_s:
+            span_s = min(span_s, _RESTART_DOUBT_S // 2)  # one reading alone never forces a restart
+            self._doubt_s = clamp(self._doubt_s + (span_s if suspect else -span_s), 0, _MAX_DOUBT_S)
         # A sensor that insists is all there is to go on.
         if not following or (suspect and self._doubt_s >= _RESTART_DOUBT_S):
-            self.imm.restart(glucose, noise, self.body.drive)
-        elif abs(self.imm.combined[_INFLUX]) > _IMPOSSIBLE_INFLUX:
+            imm.restart(glucose, noise, self.body.drive)
+        elif not -_IMPOSSIBLE_INFLUX <= imm.combined[_INFLUX] <= _IMPOSSIBLE_INFLUX:
             self._doubt_s = _MAX_DOUBT_S
 
     def add_event(self, event: Event) -> None:
@@ -167,49 +169,66 @@ class Estimator:
             self._publish()
         self.body.refresh()
 
+    @micropython.native
     def _advance(self, time_s: int, following: bool) -> None:
         """Run the model up to `time_s`, in equal steps short enough for its series."""
-        left_s = min(time_s - self.model_time_s, _FORGOTTEN_S) if self.model_time_s != _NEVER else 0
-        self.model_time_s = max(time_s, self.model_time_s)
+        last_s = self.model_time_s
+        if time_s <= last_s:
+            return
+        self.model_time_s = time_s
+        left_s = 0 if last_s == _NEVER else time_s - last_s
+        if left_s > _FORGOTTEN_S:
+            left_s = _FORGOTTEN_S
+        body = self.body
         while left_s > 0:
-            step_s = left_s // ((left_s + MAX_STEP_S - 1) // MAX_STEP_S)
+            step_s = left_s if left_s <= MAX_STEP_S else left_s // ((left_s + MAX_STEP_S - 1) // MAX_STEP_S)
             left_s -= step_s
-            self.body.advance(step_s)
+            body.advance(step_s)
             if following:
-                self.imm.predict(self.body.drive, step_s)
+                self.imm.predict(body.drive, step_s)
                 if left_s:
                     self.imm.combine()
 
-    @micropython.native
-    def _publish(self) -> None:
+    @micropython.viper
+    def _publish(self) -> object:
         """The rate leaves out the quick exchange with the tissue, which would point back after a jolt."""
-        drive, state = self.body.drive, self.imm.combined
-        weights, rate = self._rate_weights, self._work
-        weights[_PLASMA] = -(drive[0] * PLASMA_SHARE_Q16 + 0x20000 >> 18)
-        weights[_MEAL] = (drive[2] >> 6) * PLASMA_SHARE_Q16 + 0x20000 >> 18
-        project(state, weights, rate)
-        self.rate_q16 = clamp((rate[0] << 2) + mul(drive[1], PLASMA_SHARE_Q16), -_MAX_RATE_Q16, _MAX_RATE_Q16)
-        self.rate_var_q16 = clamp(rate[6], 1, 400 << 14) << 2
-        self.glucose_q8 = clamp(state[_PLASMA] + 32 >> 6, 10 << 8, 700 << 8)
-        bias = _variance(state[_PLASMA], _BIAS_FLOOR_Q14, _BIAS_SHARE_Q16)
-        self.glucose_var_q8 = abs(state[_PLASMA_VARIANCE]) + bias >> 6
-        bound_q12 = sqrt(self.glucose_var_q8) * sqrt(self.rate_var_q16)
-        self.covariance_q12 = clamp(rate[1 + _PLASMA] >> 2, -bound_q12, bound_q12)
+        pad = int(PAD)
+        combined = self.imm.combined
+        rate_weights = self._rate_weights
+        work = self._work
+        drive = ptr32(self.body.drive)
+        state = ptr32(combined)
+        weights = ptr32(rate_weights)
+        rate = ptr32(work)
+        share_q16 = int(PLASMA_SHARE_Q16)
+        limit = limited
+        weights[_PLASMA] = 0 - (drive[0] * share_q16 + 0x20000 >> 18)
+        weights[_MEAL] = (drive[2] >> 6) * share_q16 + 0x20000 >> 18
+        project(combined, rate_weights, work)
+        rate_q16 = (rate[0] << pad >> pad << 2) + int(mul(drive[1] << pad >> pad, share_q16))
+        self.rate_q16 = limit(rate_q16, -_MAX_RATE_Q16, _MAX_RATE_Q16)
+        self.rate_var_q16 = rate_var_q16 = int(limit(rate[6] << pad >> pad, 1, 400 << 14)) << 2
+        plasma = state[_PLASMA] << pad >> pad
+        self.glucose_q8 = limit(plasma + 32 >> 6, 10 << 8, 700 << 8)
+        variance = state[_PLASMA_VARIANCE] << pad >> pad
+        variance = (variance >> 31 | 1) * variance + int(_variance(plasma, _BIAS_FLOOR_Q14, _BIAS_SHARE_Q16))
+        self.glucose_var_q8 = variance >> 6
+        bound_q12 = int(sqrt(variance >> 6)) * int(sqrt(rate_var_q16))
+        self.covariance_q12 = limit(rate[1 + _PLASMA] << pad >> pad >> 2, 0 - bound_q12, bound_q12)
         self._judge()
+        return None
 
     def _judge(self) -> None:
         self.ready = self.time_s != _NEVER
         self.suspect = self.trust_q16 < _ONE_Q16 // 2
-        self.failed = self._doubt_s >= _FAILED_DOUBT_S
-        self.trend_settled = self._calm_s >= _SETTLE_S and not self.failed
+        self.failed = failed = self._doubt_s >= _FAILED_DOUBT_S
+        self.trend_settled = self._calm_s >= _SETTLE_S and not failed
 
     def forecast(self, out: "array[int]") -> None:
         """Fill `out` with what the sensor should read 5, 10, ... 120 minutes on, in Q8 mg/dL."""
         body = self.body
         copy(self._work, body.words, len(body.words))
-        copy(self._drive, body.drive, 3)
-        steps = min(len(out), FORECAST_STEPS)
-        roll_out(self.imm.matrix, self.imm.combined, self._work, self._drive, out, steps)
+        roll_out(self.imm.matrix, self.imm.combined, self._work, body.drive, out, len(out))
 
     def insulin_on_board_mu(self, time_s: int) -> int:
         """What is left of the boluses. Changes of basal rate are not counted."""

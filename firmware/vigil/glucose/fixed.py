@@ -3,6 +3,9 @@
 No intermediate value may leave 32 bits, and no result 31: a larger one would allocate on the chip.
 Viper cannot compile `-> None`, so kernels that return nothing say `-> object`. A kernel hands
 another the array, never the pointer: an address can be too large for a small integer.
+
+Viper keeps only a kernel's first two names in registers, so the busiest come first, and are sometimes
+put to a second use. A call, a global name or a builtin costs as much as fifty operations.
 """
 
 from array import array
@@ -16,12 +19,18 @@ def _first(words: ptr32) -> int:
 
 
 # Viper on a 64-bit host loads 32-bit words without their sign. `words[i] << pad >> pad` puts it
-# back there, and changes nothing anywhere else.
+# back there, and changes nothing anywhere else. Builds for a chip leave it out.
 PAD = 32 if _first(array("i", [-1])) > 0 else 0
 
 
 @micropython.native
 def clamp(value: int, low: int, high: int) -> int:
+    return low if value < low else high if value > high else value
+
+
+@micropython.viper
+def limited(value: int, low: int, high: int) -> int:
+    """`clamp` in a third of the time, for numbers that fit 32 bits."""
     return low if value < low else high if value > high else value
 
 
@@ -49,7 +58,7 @@ def ratio(top: int, bottom: int) -> int:
 def sqrt(value: int) -> int:
     """The whole part of the square root."""
     root = 0
-    bit = 1 << 28
+    bit = 1 << 28 if value >> 22 else 1 << 20 if value >> 14 else 1 << 12
     while bit:
         if value >= root + bit:
             value -= root + bit

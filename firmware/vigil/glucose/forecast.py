@@ -7,21 +7,23 @@ from binascii import crc32
 from vigil.compat import TYPE_CHECKING, const, micropython, ptr32
 from vigil.glucose import network
 from vigil.glucose.features import MODEL, Features
-from vigil.glucose.fixed import PAD, clamp, decay, ratio
+from vigil.glucose.fixed import PAD, decay, limited, ratio
 from vigil.glucose.personal import Personal
 from vigil.glucose.warning import LowWarning, overrule
 from vigil.glucose.weights import WEIGHTS
 from vigil.records import ABOVE_RANGE, ABOVE_RANGE_X10, BELOW_RANGE, BELOW_RANGE_X10, NO_VALUE, STEP, Event
 
 if TYPE_CHECKING:
-    from collections.abc import Iterator, Sequence
+    from collections.abc import Iterator
 
     from vigil.glucose.estimator import Estimator
 
 _VERSION = const(1)
 _TYPE_CODES = "iiiiiiiiBH"  # of `Forecaster._arrays`
+_END = const(1 << 20)
 _ONE_Q16 = const(1 << 16)
-_MINUTES = (0,) + network.HORIZONS_MIN
+_MINUTES = array("i", (0,) + network.HORIZONS_MIN + (_END,))
+_DROPS_X10 = array("i", network.DROPS_X10 + (_END,))
 _HORIZONS = const(5)
 _LEARNED_HORIZONS = const(3)  # later ones borrow from the last of these
 _SHIPPED_BANDS_Q12 = array("i", (4096, 4096, 4096))
@@ -48,16 +50,19 @@ def _draw_path(
     # A sensor that keeps to the usual range says LOW or HIGH beyond it.
     floor = value if value < int(BELOW_RANGE_X10) else int(BELOW_RANGE_X10)
     ceiling = _MAX_X10 if value > int(ABOVE_RANGE_X10) else int(ABOVE_RANGE_X10)
+    first = int(MODEL)
     words[0] = words[_LOW_EDGE] = words[_HIGH_EDGE] = value
     for horizon in range(_HORIZONS):
         learned = horizon if horizon < _LEARNED_HORIZONS else _LEARNED_HORIZONS - 1
-        shipped = value + model[int(MODEL) + horizon] + outputs[horizon] << pad >> pad
-        middle = int(clamp(shipped + draft[4 * learned + 1] * is_personal << pad >> pad, floor, ceiling))
+        shipped = value + model[first + horizon] + outputs[horizon] << pad >> pad
+        middle = shipped + draft[4 * learned + 1] * is_personal << pad >> pad
+        middle = floor if middle < floor else ceiling if middle > ceiling else middle
         words[1 + horizon] = middle
         for side in range(1, 3):
             width = (outputs[side * _HORIZONS + horizon] << pad >> pad) * bands_q12[learned] >> 12
             width = width if width > _NARROWEST_X10 else _NARROWEST_X10
-            edge = int(clamp(middle + width * (2 * side - 3), floor, ceiling))
+            edge = middle + width * (2 * side - 3)
+            edge = floor if edge < floor else ceiling if edge > ceiling else edge
             words[side * _LOW_EDGE + 1 + horizon] = edge
             if horizon == learned:
                 draft[4 * horizon] = shipped
@@ -65,18 +70,26 @@ def _draw_path(
     return None
 
 
-def _between(places: "Sequence[int]", values: "Sequence[int]", first: int, place: int) -> int:
+@micropython.viper
+def _between(places: ptr32, values: ptr32, first: int, place: int) -> int:
     """Straight lines through `values` from `first` on, which stand at `places`; level beyond the ends."""
-    place = clamp(place, places[0], places[-1])
-    index = 1
-    while places[index] < place:
+    pad = int(PAD)
+    index = 0
+    while places[index + 1] < place and places[index + 1] != _END:
         index += 1
-    before, start = values[first + index - 1], places[index - 1]
-    return before + (values[first + index] - before) * (place - start) // (places[index] - start)
+    start = places[index] << pad >> pad
+    before = values[first + index] << pad >> pad
+    if place <= start or places[index + 1] == _END:
+        return before
+    return before + ((values[first + index + 1] << pad >> pad) - before) * (place - start) // (
+        places[index + 1] - start
+    )
 
 
+@micropython.viper
 def _probability_q16(odds_q8: int) -> int:
-    likelier_q16 = ratio(_ONE_Q16, _ONE_Q16 + decay(_ONE_Q16, abs(odds_q8) << 8))
+    size_q8 = odds_q8 if odds_q8 > 0 else 0 - odds_q8
+    likelier_q16 = int(ratio(_ONE_Q16, _ONE_Q16 + int(decay(_ONE_Q16, size_q8 << 8))))
     return likelier_q16 if odds_q8 > 0 else _ONE_Q16 - likelier_q16
 
 
@@ -98,6 +111,7 @@ class Forecaster:
     def add_event(self, event: Event) -> None:
         self._features.add_event(event)
 
+    @micropython.native
     def update(
         self,
         estimator: "Estimator",
@@ -111,8 +125,8 @@ class Forecaster:
         words, learn = self._words, self.learn
         if flags & NO_VALUE or (self.ready and time_s <= words[_TIME_S]):
             return
-        value = clamp(mg_dl_x10, 100, _MAX_X10)
-        span_s = min(time_s - words[_TIME_S], 900) if self.ready else 300
+        value = limited(mg_dl_x10, 100, _MAX_X10)
+        span_s = limited(time_s - words[_TIME_S], 0, 900) if self.ready else 300
         words[_TIME_S] = time_s
         steps = self._features.update(estimator, time_s, minute_of_day, value, flags, learn)
         self._network.run(self._features.inputs)
@@ -120,17 +134,21 @@ class Forecaster:
         lift = self._forecast(time_s, value, steps if is_lesson else 0)
 
         outputs, is_low = self._network.outputs, value < low_mg_dl * 10
-        room = value - low_mg_dl * 10 + min(lift * 2 // 3, _MAX_REASSURANCE_X10)
-        odds_q8 = _between(network.DROPS_X10, outputs, network.DROP, room)
+        room = value - low_mg_dl * 10 + limited(lift * 2 // 3, -_MAX_X10, _MAX_REASSURANCE_X10)
+        odds_q8 = _between(_DROPS_X10, outputs, network.DROP, room)
         urgency_q8 = overrule(odds_q8, self._features.history.grid, low_mg_dl * 10)
         self.low_soon = self._warning.update(time_s, urgency_q8, is_low, span_s if learn else 0)
         self.low_probability_q16 = words[_LOW_Q16] = _ONE_Q16 if is_low else _probability_q16(odds_q8)
         usual, raised = network.NIGHT_LIMITS_MG_DL
-        slope_q8 = max(outputs[network.NIGHT + 1] - outputs[network.NIGHT], 0)
-        night_q8 = outputs[network.NIGHT] + slope_q8 * (low_mg_dl - usual) // (raised - usual)
+        night_q8 = outputs[network.NIGHT]
+        if low_mg_dl != usual:
+            night_q8 += (
+                max(outputs[network.NIGHT + 1] - night_q8, 0) * (low_mg_dl - usual) // (raised - usual)
+            )
         words[_NIGHT_Q16] = _probability_q16(night_q8)
         self.ready = True
 
+    @micropython.native
     def _forecast(self, time_s: int, value: int, lesson_steps: int) -> int:
         """Returns what personal learning added at 15 minutes."""
         personal, draft, net = self._personal, self._draft, self._network

@@ -38,6 +38,7 @@ def copy(target: ptr32, source: ptr32, words: int) -> object:
 
 @micropython.viper
 def _scale_back(state: ptr32) -> object:
+    """Changes nothing within the limit, so callers test only the magnitudes' bits, or-ed together."""
     pad = int(PAD)
     largest = _LIMIT
     for place in range(COVARIANCE, _WORDS):
@@ -59,7 +60,7 @@ def blend(gaussian: object, other: ptr32, weight: int) -> object:
     pad = int(PAD)
     target = ptr32(gaussian)
     spread = ptr32(_scratch)
-    too_large = False
+    sizes = 0
     row = 0
     while row < 5:
         value = target[row] << pad >> pad
@@ -76,64 +77,80 @@ def blend(gaussian: object, other: ptr32, weight: int) -> object:
         place = COVARIANCE + 5 * row
         mirror = COVARIANCE + row
         column = 0
-        while column <= row:
+        while column - row - 1:
             value = target[place] << pad >> pad
             gap = (other[place] << pad >> pad) - value + rest * (spread[column] << pad >> pad)
             value += (gap >> 14) * weight + ((gap & _LOW) * weight + _HALF >> 14)
-            if value > _LIMIT or value < -_LIMIT:
-                too_large = True
+            sizes = value >> 31 ^ value | sizes
             target[place] = value
             target[mirror] = value
             place += 1
             mirror += 5
             column += 1
         row += 1
-    if too_large:
+    if sizes >= _LIMIT:
         _scale_back(gaussian)
     return None
 
 
 @micropython.viper
-def _multiply(matrix: ptr32, source: ptr32, target: ptr32, start: int) -> object:
-    """Multiply each five words of `source` from `start` on, and write the results as columns.
+def _multiply(matrix: ptr32, part: int, source: ptr32, target: ptr32) -> object:
+    """Multiply each five words of `source` from `part` on, and write the results as columns.
 
-    The mean stays first. Only the entries of the matrix that are neither 0 nor 1 are read.
+    The mean stays first. Only the entries of the matrix that are neither 0 nor 1 are read. A pass that
+    leaves out the mean is the second, and its product is symmetric: it skips the last two columns' tops.
     """
     pad = int(PAD)
-    while start < _WORDS:
-        place = 0
-        stride = 1
-        if start:
-            place = 4 + (start * 52 >> 8)  # start / 5
-            stride = 5
-        low0 = source[start] << pad >> pad
-        low1 = source[start + 1] << pad >> pad
-        low2 = source[start + 2] << pad >> pad
-        low3 = source[start + 3] << pad >> pad
-        low4 = source[start + 4] << pad >> pad
-        target[place + 3 * stride] = low3
-        target[place + 4 * stride] = low4
-        high0 = low0 >> 14
-        high1 = low1 >> 14
-        high2 = low2 >> 14
-        high3 = low3 >> 14
-        high4 = low4 >> 14
-        low0 &= _LOW
-        low1 &= _LOW
-        low2 &= _LOW
-        low3 &= _LOW
-        low4 &= _LOW
-        low = matrix[0] * low0 + matrix[1] * low1 + matrix[2] * low2 + matrix[3] * low3 + matrix[4] * low4
-        high = matrix[0] * high0 + matrix[1] * high1 + matrix[2] * high2 + matrix[3] * high3
-        target[place] = high + matrix[4] * high4 + (low + _HALF >> 14)
-        place += stride
-        low = matrix[6] * low1 + matrix[7] * low2 + matrix[8] * low3 + matrix[9] * low4
-        high = matrix[6] * high1 + matrix[7] * high2 + matrix[8] * high3 + matrix[9] * high4
-        target[place] = high + (low + _HALF >> 14)
-        place += stride
-        low = matrix[11] * low1 + matrix[12] * low2 + matrix[13] * low3 + matrix[14] * low4
-        high = matrix[11] * high1 + matrix[12] * high2 + matrix[13] * high3 + matrix[14] * high4
-        target[place] = high + (low + _HALF >> 14)
+    start = part
+    multiplied = 20 if start else _WORDS
+    place = start
+    while _WORDS - start:
+        stride = 5 if start else 1
+        influx = source[start + 3] << pad >> pad
+        meal = source[start + 4] << pad >> pad
+        target[3 * stride + place] = influx
+        target[4 * stride + place] = meal
+        if start < multiplied:
+            value = source[start + 1] << pad >> pad
+            part = value >> 14
+            high0 = matrix[1] * part
+            high1 = matrix[6] * part
+            high2 = matrix[11] * part
+            part = value & _LOW
+            low0 = matrix[1] * part + _HALF
+            low1 = matrix[6] * part + _HALF
+            low2 = matrix[11] * part + _HALF
+            value = source[start + 2] << pad >> pad
+            part = value >> 14
+            high0 = matrix[2] * part + high0
+            high1 = matrix[7] * part + high1
+            high2 = matrix[12] * part + high2
+            part = value & _LOW
+            low0 = matrix[2] * part + low0
+            low1 = matrix[7] * part + low1
+            low2 = matrix[12] * part + low2
+            part = influx >> 14
+            high0 = matrix[3] * part + high0
+            high1 = matrix[8] * part + high1
+            high2 = matrix[13] * part + high2
+            part = influx & _LOW
+            low0 = matrix[3] * part + low0
+            low1 = matrix[8] * part + low1
+            low2 = matrix[13] * part + low2
+            value = source[start] << pad >> pad
+            part = value >> 14
+            high0 = matrix[0] * part + high0
+            part = value & _LOW
+            low0 = matrix[0] * part + low0
+            part = meal & _LOW
+            high0 = (matrix[4] * part + low0 >> 14) + high0
+            high1 = (matrix[9] * part + low1 >> 14) + high1
+            high2 = (matrix[14] * part + low2 >> 14) + high2
+            part = meal >> 14
+            target[place] = matrix[4] * part + high0
+            target[stride + place] = matrix[9] * part + high1
+            target[2 * stride + place] = matrix[14] * part + high2
+        place = place + 1 if start else COVARIANCE
         start += 5
     return None
 
@@ -147,25 +164,27 @@ def propagate(gaussian: object, noise: ptr32, matrix: object, noise_q12: int) ->
     """
     pad = int(PAD)
     state = ptr32(gaussian)
-    product = ptr32(_scratch)
-    _multiply(matrix, gaussian, _scratch, 0)
-    _multiply(matrix, _scratch, gaussian, COVARIANCE)
-    too_large = False
+    scratch = _scratch
+    product = ptr32(scratch)
+    _multiply(matrix, 0, gaussian, scratch)
+    _multiply(matrix, COVARIANCE, scratch, gaussian)
+    sizes = 0
     for row in range(5):
         state[row] = (product[row] << pad >> pad) + (noise[row] << pad >> pad)
         place = COVARIANCE + 5 * row
         mirror = COVARIANCE + row
-        while mirror <= COVARIANCE + 6 * row:
+        end = place + row + 1
+        while end - place:
             value = noise[place]
-            value = (value >> 12) * noise_q12 + ((value & 0xFFF) * noise_q12 + 0x800 >> 12)
+            if value:
+                value = (value >> 12) * noise_q12 + ((value & 0xFFF) * noise_q12 + 0x800 >> 12)
             value += state[place] << pad >> pad
-            if value > _LIMIT or value < -_LIMIT:
-                too_large = True
+            sizes = value >> 31 ^ value | sizes
             state[place] = value
             state[mirror] = value
             place += 1
             mirror += 5
-    if too_large:
+    if sizes >= _LIMIT:
         _scale_back(gaussian)
     return None
 
@@ -184,11 +203,14 @@ def project(state: ptr32, weights: ptr32, out: ptr32) -> object:
             start = 1
         high = 0
         low = _HALF
-        for index in range(5):
-            value = state[start + index] << pad >> pad
+        index = 5
+        while index:
+            index -= 1
             weight = weights[index] << pad >> pad
-            high += (value >> 14) * weight
-            low += (value & _LOW) * weight
+            if weight:
+                value = state[start + index] << pad >> pad
+                high = (value >> 14) * weight + high
+                low = (value & _LOW) * weight + low
         out[place] = high + (low >> 14)
         start += 5
     return None
@@ -200,7 +222,7 @@ def correct(gaussian: object, measured: int, variance: int, residual: int, shrin
     pad = int(PAD)
     state = ptr32(gaussian)
     shrunk = ptr32(_scratch)
-    too_large = False
+    sizes = 0
     for row in range(5):
         value = state[COVARIANCE + 5 * measured + row] << pad >> pad
         shrunk[row] = value
@@ -226,16 +248,20 @@ def correct(gaussian: object, measured: int, variance: int, residual: int, shrin
         value = state[row] << pad >> pad
         state[row] = value + (residual >> 14) * gain + ((residual & _LOW) * gain + _HALF >> 14)
         place = COVARIANCE + 5 * row
-        for column in range(row + 1):
+        mirror = COVARIANCE + row
+        column = 0
+        while column - row - 1:
             value = shrunk[column] << pad >> pad
             value = (value >> 14) * gain + ((value & _LOW) * gain + _HALF >> 14)
-            value = (state[place + column] << pad >> pad) - value
-            if value > _LIMIT or value < -_LIMIT:
-                too_large = True
-            state[place + column] = value
-            state[COVARIANCE + 5 * column + row] = value
+            value = (state[place] << pad >> pad) - value
+            sizes = value >> 31 ^ value | sizes
+            state[place] = value
+            state[mirror] = value
+            place += 1
+            mirror += 5
+            column += 1
         if value < _MIN_VARIANCE:
-            state[place + row] = _MIN_VARIANCE
-    if too_large:
+            state[place - 1] = _MIN_VARIANCE
+    if sizes >= _LIMIT:
         _scale_back(gaussian)
     return None

@@ -3,7 +3,7 @@
 from array import array
 
 from vigil.compat import const, micropython, ptr32
-from vigil.glucose.fixed import PAD, clamp
+from vigil.glucose.fixed import PAD, limited
 
 _POINTS = const(37)
 _STEP_S = const(300)
@@ -24,7 +24,7 @@ _DAY_COUNT = const(75)  # of those in the usual day
 _NIGHT_STEPS = const(76)
 _NIGHT_LOWEST = const(77)
 _NIGHTS = const(78)
-_LAST_NADIR = const(79)
+LAST_NADIR = const(79)  # the first of the three that `nights` gives
 _MEAN_NADIR = const(80)
 _LOW_NIGHTS = const(81)
 _WORDS = const(82)
@@ -41,7 +41,7 @@ def _resample(words: ptr32, grid: ptr32, time_s: int, value: int) -> object:
             value = words[_VALUES + kept]
             kept += 1
         grid[point] = value
-        if kept < _POINTS and words[_VALUES + kept]:
+        if time_s - wanted_s and kept < _POINTS and words[_VALUES + kept]:
             grid[point] += (words[_VALUES + kept] - value) * (time_s - wanted_s) // (time_s - words[kept])
         wanted_s -= _STEP_S
     return None
@@ -63,8 +63,8 @@ def _average(means_q14: ptr32, grid: ptr32, words: ptr32, steps: int, resting: i
     pad = int(PAD)
     spans = ptr32(_SPANS)
     value = grid[0]
-    change = int(clamp(value - grid[1], -250, 250))
-    before = int(clamp(grid[1] - grid[2], -250, 250))
+    change = int(limited(value - grid[1], -250, 250))
+    before = int(limited(grid[1] - grid[2], -250, 250))
     for index in range(_MEANS):
         if index < 7:
             source = change - before if index < 3 else change if index < 5 else value - resting * (index - 5)
@@ -91,7 +91,7 @@ def _learn_day(day_q8: ptr32, grid: ptr32, words: ptr32, steps: int, resting: in
     pad = int(PAD)
     surprise = grid[0] - grid[1] - (grid[1] - grid[2]) * 2 // 3 + (grid[0] - resting) // 80
     usual_q8 = day_q8[place] << pad >> pad
-    gap_q8 = (int(clamp(surprise, -300, 300)) << 8) - usual_q8
+    gap_q8 = (int(limited(surprise, -300, 300)) << 8) - usual_q8
     day_q8[place] = usual_q8 + gap_q8 * steps // (30 + words[_DAY_COUNT] // _BINS)
     if words[_DAY_COUNT] < 25 * 288:
         words[_DAY_COUNT] += steps
@@ -112,9 +112,10 @@ class History:
         self.grid = array("i", [0] * _POINTS)
         self.means_q14 = array("i", [value << 14 for value in _TYPICAL])
         self.day_q8 = array("i", [0] * _BINS)
-        words[_LAST_NADIR] = words[_MEAN_NADIR] = 950
+        words[LAST_NADIR] = words[_MEAN_NADIR] = 950
         words[_LOW_NIGHTS] = 800
 
+    @micropython.native
     def add(self, time_s: int, value: int, is_step: bool) -> int:
         """Returns the five-minute steps that this reading stands for: none if it is too soon to keep."""
         words = self.words
@@ -124,10 +125,11 @@ class History:
         _resample(words, self.grid, time_s, value)
         if words[_VALUES] and time_s - words[0] < _KEEP_AFTER_S:
             return 0
-        steps = clamp((time_s - words[0] + _STEP_S // 2) // _STEP_S, 1, 3)
+        steps = limited((time_s - words[0] + _STEP_S // 2) // _STEP_S, 1, 3)
         _keep(words, time_s, value)
         return steps
 
+    @micropython.native
     def learn(self, steps: int, resting: int, basal: int, minute_of_day: int) -> None:
         """After a reading that was kept. With a minute of -1, the usual day stays as it is."""
         grid, words = self.grid, self.words
@@ -142,7 +144,7 @@ class History:
         elif words[_NIGHT_STEPS]:
             if words[_NIGHT_STEPS] >= 48:
                 words[_NIGHTS] = min(words[_NIGHTS] + 1, 30)
-                words[_LAST_NADIR] = nadir = words[_NIGHT_LOWEST]
+                words[LAST_NADIR] = nadir = words[_NIGHT_LOWEST]
                 span = words[_NIGHTS] + 3
                 words[_MEAN_NADIR] += (nadir - words[_MEAN_NADIR] + span // 2) // span
                 words[_LOW_NIGHTS] += (((nadir < 700) << 12) - words[_LOW_NIGHTS] + span // 2) // span
@@ -151,4 +153,4 @@ class History:
     def nights(self) -> "tuple[int, int, int]":
         """The last night's lowest quarter hour, its mean, and the share of nights it was under 70, in Q12."""
         words = self.words
-        return words[_LAST_NADIR], words[_MEAN_NADIR], words[_LOW_NIGHTS]
+        return words[LAST_NADIR], words[_MEAN_NADIR], words[_LOW_NIGHTS]

@@ -55,7 +55,8 @@ _USUAL_MU_H = const(52)
 _UNIT_ACTION_MU_H = const(53)
 _APPEARANCE_GAIN = const(54)
 _LIVER_OUTPUT = const(55)
-_WORDS = const(56)
+_STEP_S = const(56)  # that _LOSS and _KEPT are for
+_WORDS = const(57)
 _SOURCES = bytes((_NOTHING, _MEAN, _BASAL_LEVEL, _MEAN + 2, _MEAN + 3, _MEAN + 3, _NOTHING, _MEAN + 6))
 _GUT_RATE = const((1 << 22) // (60 * GUT_PEAK_MIN))
 _INSULIN_RATE = const((1 << 22) // (60 * INSULIN_PEAK_MIN))
@@ -71,6 +72,9 @@ _RATES_Q22_S = array(
 @micropython.viper
 def set_step(words: ptr32, step_s: int) -> object:
     """Prepare `absorb` for steps of up to 400 seconds."""
+    if step_s and step_s == words[_STEP_S]:
+        return None
+    words[_STEP_S] = step_s
     rates = ptr32(_RATES_Q22_S)
     for lag in range(_LAGS):
         span = rates[lag] * step_s + 32 >> 6
@@ -84,52 +88,56 @@ def set_step(words: ptr32, step_s: int) -> object:
 
 
 @micropython.viper
-def absorb(words: ptr32, drive: ptr32, lags: int) -> object:
+def absorb_steps(words: ptr32, lag: int, drives: ptr32, steps: int) -> object:
+    """`absorb` for the first `lag` lags, with three words in `drives` for each step."""
+    pad = int(PAD)
+    sources = ptr8(_SOURCES)
+    lags = lag
+    unit_mu = (words[_UNIT_ACTION_MU_H] * INSULIN_PEAK_MIN + 30) // 60
+    if not lags:
+        words[_MEAN + _GUT + 1] = words[_GUT + 1]
+        words[_MEAN + _ACTION] = words[_ACTION]
+        words[_MEAN + _ACTION + 1] = words[_ACTION + 1]
+    at = 0
+    while steps:
+        lag = 0
+        while lags - lag:
+            source = words[sources[lag]] << pad >> pad
+            gap = source - (words[lag] << pad >> pad)
+            share = words[_LOSS + lag]
+            words[lag] = ((gap & 0xFFFF) * share >> 16) + (gap >> 16) * share + source - gap
+            share = words[_KEPT + lag]
+            words[_MEAN + lag] = source - (((gap & 0x3FFF) * share >> 14) + (gap >> 14) * share)
+            lag += 1
+
+        action = (words[_MEAN + _ACTION] << pad >> pad << 4) // unit_mu
+        action = -4096 if action < -4096 else _MAX_ACTION_Q12 if action > _MAX_ACTION_Q12 else action
+        drives[at] = (action + 4096) * UPTAKE_Q16 + 2048 >> 12
+        action = (words[_MEAN + _ACTION + 1] << pad >> pad << 4) // unit_mu
+        action = -4096 if action < -4096 else _MAX_ACTION_Q12 if action > _MAX_ACTION_Q12 else action
+        # 2 ** (-action / LIVER_HALVING), as the fourth power of a short series.
+        action = action * (11357 // LIVER_HALVING) >> 14
+        share = 16384 - ((5461 - (action * 1200 >> 14)) * action >> 14)
+        action = 16384 - ((16384 - (share * action >> 15)) * action >> 14)
+        action = action * action + 0x2000 >> 14
+        action = action * action + 0x2000 >> 14
+        drives[at + 1] = (words[_LIVER_OUTPUT] * action >> 10) - BRAIN_Q16
+
+        level = words[_MEAN + _GUT + 1] >> 8
+        share = words[_APPEARANCE_GAIN]
+        level = (level >> 6) * share + ((level & 0x3F) * share >> 6)
+        drives[at + 2] = _MAX_APPEARANCE_Q16 if level > _MAX_APPEARANCE_Q16 else level
+        at += 3
+        steps -= 1
+    return None
+
+
+def absorb(words: "array[int]", drive: "array[int]", lags: int) -> None:
     """Advance the first `lags` lags by a step, and give their mean `Body.drive` during it.
 
     With no lags, that is the drive at this moment.
     """
-    pad = int(PAD)
-    sources = ptr8(_SOURCES)
-    words[_MEAN + _GUT + 1] = words[_GUT + 1]
-    words[_MEAN + _ACTION] = words[_ACTION]
-    words[_MEAN + _ACTION + 1] = words[_ACTION + 1]
-    lag = 0
-    while lag < lags:
-        source = words[sources[lag]] << pad >> pad
-        level = words[lag] << pad >> pad
-        gap = source - level
-        share = words[_LOSS + lag]
-        words[lag] = level + (gap >> 16) * share + ((gap & 0xFFFF) * share >> 16)
-        share = words[_KEPT + lag]
-        words[_MEAN + lag] = source - (gap >> 14) * share - ((gap & 0x3FFF) * share >> 14)
-        lag += 1
-
-    action = 0
-    unit_mu = (words[_UNIT_ACTION_MU_H] * INSULIN_PEAK_MIN + 30) // 60
-    for lag in range(2):
-        action = (words[_MEAN + _ACTION + lag] << pad >> pad << 4) // unit_mu
-        if action < -4096:
-            action = -4096
-        elif action > _MAX_ACTION_Q12:
-            action = _MAX_ACTION_Q12
-        if lag == 0:
-            drive[0] = UPTAKE_Q16 * (4096 + action) + 2048 >> 12
-    # 2 ** (-action / LIVER_HALVING), as the fourth power of a short series.
-    gap = action * (11357 // LIVER_HALVING) >> 14
-    share = 16384 - (gap * (5461 - (gap * 1200 >> 14)) >> 14)
-    share = 16384 - (gap * (16384 - (gap * share >> 15)) >> 14)
-    share = share * share + 0x2000 >> 14
-    share = share * share + 0x2000 >> 14
-    drive[1] = (words[_LIVER_OUTPUT] * share >> 10) - BRAIN_Q16
-
-    level = words[_MEAN + _GUT + 1] >> 8
-    share = words[_APPEARANCE_GAIN]
-    level = (level >> 6) * share + ((level & 0x3F) * share >> 6)
-    if level > _MAX_APPEARANCE_Q16:
-        level = _MAX_APPEARANCE_Q16
-    drive[2] = level
-    return None
+    absorb_steps(words, lags, drive, 1)
 
 
 @micropython.viper
@@ -157,6 +165,14 @@ def _learn(words: ptr32, step_s: int) -> object:
     words[_UNIT_ACTION_MU_H] = usual + (words[_BOLUS_MEAN] >> 16) + (words[_TYPICAL_MU_H] >> 1)
     words[_BASAL_LEVEL] = words[_PUMPING] * (words[_PUMP_MU_H] - usual) * (INSULIN_PEAK_MIN << 8) // 60
     words[_LIVER_OUTPUT] = BRAIN_Q16 + ((words[_GLUCOSE_MEAN] >> 12) * UPTAKE_Q16 >> 8) >> 4
+    return None
+
+
+@micropython.viper
+def _note_glucose(words: ptr32, glucose_q14: int, span_s: int) -> object:
+    if words[_GLUCOSE_MEAN + 1] < 3 * _DAY_S:
+        words[_GLUCOSE_MEAN + 1] += span_s
+    words[_GLUCOSE_MEAN] += ((glucose_q14 << 6) - words[_GLUCOSE_MEAN]) // words[_GLUCOSE_MEAN + 1] * span_s
     return None
 
 
@@ -199,20 +215,17 @@ class Body:
         words = self.words
         _learn(words, step_s)
         set_step(words, step_s)
-        absorb(words, self.drive, _LAGS)
+        absorb_steps(words, _LAGS, self.drive, 1)
 
     def refresh(self) -> None:
         """Make `drive` that of this moment."""
-        _learn(self.words, 0)
-        absorb(self.words, self.drive, 0)
+        words = self.words
+        _learn(words, 0)
+        absorb_steps(words, 0, self.drive, 1)
 
     def note_glucose(self, glucose_q14: int, span_s: int) -> None:
         """Left alone, the model settles at the wearer's recent mean."""
-        words = self.words
-        age_s = words[_GLUCOSE_MEAN + 1]
-        if age_s < 3 * _DAY_S:
-            words[_GLUCOSE_MEAN + 1] = age_s = age_s + span_s
-        words[_GLUCOSE_MEAN] += ((glucose_q14 << 6) - words[_GLUCOSE_MEAN]) // age_s * span_s
+        _note_glucose(self.words, glucose_q14, span_s)
 
     def add_carbs(self, carbs_g_x10: int) -> None:
         self._add(_GUT, (min(carbs_g_x10, 10_000) << 16) // 10, _MAX_CARBS_Q16)

@@ -11,7 +11,7 @@ Numbers of two bytes are little-endian; signed numbers are stored with half thei
 
 from array import array
 
-from vigil.compat import const, micropython, ptr8, ptr32
+from vigil.compat import const, micropython, ptr8, ptr32, uint
 from vigil.glucose.features import INPUTS
 from vigil.glucose.fixed import PAD
 
@@ -26,60 +26,72 @@ ABOVE = const(10)
 DROP = const(15)
 NIGHT = const(26)
 OUTPUTS = const(28)
-WIDTHS = (INPUTS, 40, 24, OUTPUTS)
+_FIRST = const(40)
+_SECOND = const(24)
+WIDTHS = (INPUTS, _FIRST, _SECOND, OUTPUTS)
 MAX_INPUT = const(511)  # a standard deviation is 64
 MAX_UNIT = const(8191)
 
 
 @micropython.viper
-def _standardise(inputs: ptr32, weights: ptr8, scaled: ptr32, count: int) -> object:
+def _standardise(weights: ptr8, value: int, inputs: ptr32, scaled: ptr32) -> object:
+    """`value` is the number of inputs."""
     pad = int(PAD)
-    for index in range(count):
-        at = 2 + 4 * index
-        value = (inputs[index] << pad >> pad) - (weights[at] | weights[at + 1] << 8) + 0x8000
-        value = value * (weights[at + 2] | (weights[at + 3] & 0x3F) << 8) + 512 >> 10
-        if value > MAX_INPUT:
-            value = MAX_INPUT
-        elif value < 0 - MAX_INPUT:
-            value = 0 - MAX_INPUT
+    count = value
+    index = 0
+    while count - index:
+        value = weights[3] << 8 | weights[2]
+        value = (inputs[index] << pad >> pad) + 0x8000 - value
+        value = ((weights[5] & 0x3F) << 8 | weights[4]) * value + 512 >> 10
+        if (value ^ value >> 31) + 1 >> 9:
+            value = MAX_INPUT if value > 0 else 0 - MAX_INPUT
         scaled[index] = value
+        weights = ptr8(uint(weights) + 4)
+        index += 1
     return None
 
 
 @micropython.viper
-def _layer(weights: ptr8, at: int, value: int, inputs: ptr32, count: int, outputs: ptr32, units: int) -> int:
-    """Returns where the next layer starts. `value` is the least output.
-
-    Viper keeps only the first three names in registers, so `value` is put to other use as well.
-    """
+def _layer(weights: ptr8, value: int, at: int, inputs: ptr32, count: int, outputs: ptr32, units: int) -> int:
+    """Returns where the next layer starts. `value` is the least output, and `count` is even."""
     pad = int(PAD)
     floor = value
+    weights = ptr8(uint(weights) + at)
     offset = 0
-    for index in range(count):
-        offset += inputs[index] << 7
+    index = count
+    while index:
+        index -= 1
+        offset = (inputs[index] << 7) + offset
     for unit in range(0, units, 4):
-        first = second = third = fourth = 0
-        for index in range(count):
+        first = second = third = fourth = index = 0
+        while count - index:
             value = inputs[index]
-            first = weights[at] * value + first
-            at += 1
-            second = weights[at] * value + second
-            at += 1
-            third = weights[at] * value + third
-            at += 1
-            fourth = weights[at] * value + fourth
-            at += 1
+            if value:
+                first = weights[0] * value + first
+                second = weights[1] * value + second
+                third = weights[2] * value + third
+                fourth = weights[3] * value + fourth
+            value = inputs[index + 1]
+            if value:
+                first = weights[4] * value + first
+                second = weights[5] * value + second
+                third = weights[6] * value + third
+                fourth = weights[7] * value + fourth
+            weights = ptr8(uint(weights) + 8)
+            index += 2
         outputs[unit] = first
         outputs[unit + 1] = second
         outputs[unit + 2] = third
         outputs[unit + 3] = fourth
-    for unit in range(units):
-        shift = weights[at] & 15
-        value = outputs[unit] - offset + (1 << shift >> 1) << pad >> pad >> shift
-        value += (weights[at + 1] | weights[at + 2] << 8) - 0x8000
-        outputs[unit] = floor if value < floor else MAX_UNIT if value > MAX_UNIT else value
-        at += 3
-    return at
+    index = 0
+    while units - index:
+        shift = weights[0] & 15
+        value = outputs[index] - offset + (1 << shift >> 1) << pad >> pad >> shift
+        value = (weights[2] << 8 | weights[1]) - 0x8000 + value
+        outputs[index] = floor if value < floor else MAX_UNIT if value > MAX_UNIT else value
+        weights = ptr8(uint(weights) + 3)
+        index += 1
+    return at + (count + 3) * units
 
 
 def size_bytes() -> int:
@@ -94,9 +106,10 @@ class Network:
         self.threshold_q8 = (weights[0] | weights[1] << 8) - 0x8000
         self.scaled, self._first, self._second, self.outputs = (array("i", [0] * width) for width in WIDTHS)
 
+    @micropython.native
     def run(self, inputs: "array[int]") -> None:
         weights, first, second = self.weights, self._first, self._second
-        _standardise(inputs, weights, self.scaled, INPUTS)
-        at = _layer(weights, 2 + 4 * INPUTS, 0, self.scaled, INPUTS, first, len(first))
-        at = _layer(weights, at, 0, first, len(first), second, len(second))
-        _layer(weights, at, -MAX_UNIT, second, len(second), self.outputs, OUTPUTS)
+        _standardise(weights, INPUTS, inputs, self.scaled)
+        at = _layer(weights, 0, 2 + 4 * INPUTS, self.scaled, INPUTS, first, _FIRST)
+        at = _layer(weights, 0, at, first, _FIRST, second, _SECOND)
+        _layer(weights, -MAX_UNIT, at, second, _SECOND, self.outputs, OUTPUTS)

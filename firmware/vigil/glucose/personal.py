@@ -8,7 +8,7 @@ from array import array
 
 from vigil.compat import const, micropython, ptr8, ptr16, ptr32
 from vigil.glucose.features import INPUTS, PRESENT
-from vigil.glucose.fixed import PAD, clamp
+from vigil.glucose.fixed import PAD, limited
 
 _HORIZONS = const(3)
 _SLOTS = const(12)
@@ -36,10 +36,10 @@ _DRAFT = const(12)
 
 
 @micropython.viper
-def _remember(at: int, terms: ptr8, scaled: ptr32) -> object:
-    """A term is a byte: 128, and 32 for each standard deviation."""
+def _remember(at: int, value: int, terms: ptr8, scaled: ptr32) -> object:
+    """A term is a byte: 128, and 32 for each standard deviation. `value` is the first input's place."""
     pad = int(PAD)
-    for index in range(int(PRESENT), int(INPUTS)):
+    for index in range(value, int(INPUTS)):
         value = (scaled[index] << pad >> pad) + 257 >> 1
         terms[at] = 1 if value < 1 else 255 if value > 255 else value
         at += 1
@@ -48,36 +48,49 @@ def _remember(at: int, terms: ptr8, scaled: ptr32) -> object:
 
 
 @micropython.viper
-def _predict(at: int, weights: ptr32, terms: ptr8, draft: ptr32) -> object:
+def _predict(at: int, index: int, weights: ptr32, terms: ptr8, draft: ptr32) -> object:
+    """`index` is the number of terms."""
     pad = int(PAD)
-    count = int(_TERMS)
+    count = index
+    end = at + count
+    index = 0
     for horizon in range(_HORIZONS):
-        start = horizon * count
         total = 0x8000
-        for index in range(count):
-            total = weights[start + index] * (terms[at + index] - 128) + total
+        at = end - count
+        while end - at:
+            total = (terms[at] - 128) * weights[index] + total
+            at += 1
+            index += 1
+        total = total << pad >> pad >> 16
         limit = ptr32(_MAX_CORRECTION)[horizon]
-        draft[4 * horizon + _CORRECTION] = int(clamp(total << pad >> pad >> 16, 0 - limit, limit))
+        draft[4 * horizon + _CORRECTION] = (
+            limit if total > limit else 0 - limit if total + limit < 0 else total
+        )
     return None
 
 
 @micropython.viper
-def _adjust(at: int, start: int, step_q12: int, weights: ptr32, terms: ptr8) -> object:
-    """A step of normalised least mean squares: an unusual moment moves the weights less."""
+def _adjust(at: int, value: int, count: int, step_q12: int, weights: ptr32, terms: ptr8) -> object:
+    """A step of normalised least mean squares: an unusual moment moves the weights less.
+
+    `at` is the place of the first term, and `value` that of its weight.
+    """
     pad = int(PAD)
-    count = int(_TERMS)
+    apart = value - at
+    end = at + count
     power = count << 10
-    for index in range(at, at + count):
-        term = terms[index] - 128
-        power = term * term + power
+    while end - at:
+        value = terms[at] - 128
+        power = value * value + power
+        at += 1
     step_q12 = step_q12 * count // (power >> 10)
-    for index in range(start, start + count):
-        weight = ((terms[at] - 128) * step_q12 + 2048 >> 12) + (weights[index] << pad >> pad)
-        if weight > _MAX_WEIGHT_Q16:
-            weight = _MAX_WEIGHT_Q16
-        elif weight < -_MAX_WEIGHT_Q16:
-            weight = -_MAX_WEIGHT_Q16
-        weights[index] = weight
+    at -= count
+    while end - at:
+        value = (terms[at] - 128) * step_q12 + 2048 >> 12
+        value = (weights[apart + at] << pad >> pad) + value
+        if (value ^ value >> 31) >> 17:  # quicker than comparing, and seldom true
+            value = int(limited(value, -_MAX_WEIGHT_Q16, _MAX_WEIGHT_Q16))
+        weights[apart + at] = value
         at += 1
     return None
 
@@ -97,11 +110,12 @@ def _judge(
                 at = slot * _DRAFT + 4 * horizon
                 limit = 2 * ptr32(_MAX_CORRECTION)[horizon]
                 without = value + _UNSIGNED - issued[at + _SHIPPED]
-                error = int(clamp(without + _UNSIGNED - issued[at + _CORRECTION], 0 - limit, limit))
-                without = int(clamp(without, 0 - limit, limit))
+                error = int(limited(without + _UNSIGNED - issued[at + _CORRECTION], 0 - limit, limit))
+                without = int(limited(without, 0 - limit, limit))
                 saved = words[_ADVANTAGE] << pad >> pad
                 words[_ADVANTAGE] = saved - (saved >> 12) * steps + (without * without - error * error >> 4)
-                _adjust(slot * count, horizon * count, error * rate_q4 * (steps + 1) >> 5, weights, terms)
+                step_q12 = error * rate_q4 * (steps + 1) >> 5
+                _adjust(slot * count, horizon * count, count, step_q12, weights, terms)
                 # Four steps out for a miss and one in for a hit balance where the band holds 80%.
                 change = 8 * steps
                 if (
@@ -109,7 +123,7 @@ def _judge(
                     and value + _UNSIGNED <= issued[at + _HIGH_EDGE]
                 ):
                     change = -2 * steps
-                words[horizon] = int(clamp(words[horizon] + change, _NARROWEST_Q12, _WIDEST_Q12))
+                words[horizon] = int(limited(words[horizon] + change, _NARROWEST_Q12, _WIDEST_Q12))
                 break
     if words[_LESSONS] < 100_000:
         words[_LESSONS] += steps
@@ -142,6 +156,7 @@ class Personal:
         """False while the correction does worse than none. It goes on learning, unused."""
         return self.words[_ADVANTAGE] >= 0
 
+    @micropython.native
     def judge(self, time_s: int, value: int, steps: int) -> None:
         """Learn from the forecasts that were made for this moment."""
         _judge(self.words, self.issued, self.weights_q16, self.terms, time_s, value, steps)
@@ -149,8 +164,8 @@ class Personal:
     def correct(self, scaled: "array[int]", draft: "array[int]", to_keep: bool) -> None:
         """Write the corrections into the draft."""
         at = (self.words[_NEXT] if to_keep else _SLOTS) * _TERMS
-        _remember(at, self.terms, scaled)
-        _predict(at, self.weights_q16, self.terms, draft)
+        _remember(at, PRESENT, self.terms, scaled)
+        _predict(at, _TERMS, self.weights_q16, self.terms, draft)
 
     def keep(self, time_s: int, draft: "array[int]") -> None:
         _keep(self.words, self.issued, draft, time_s)

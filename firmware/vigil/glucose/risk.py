@@ -5,6 +5,7 @@ from array import array
 from binascii import crc32
 
 from vigil.compat import TYPE_CHECKING, const, micropython, ptr8, ptr16, ptr32
+from vigil.glucose.fixed import limited, sqrt
 
 if TYPE_CHECKING:
     from collections.abc import Iterator
@@ -37,9 +38,8 @@ _BELL = b"\x01\x03\x06\x0e\x1b\x31\x50\x77\xa3\xcd\xea\xf6\xea\xcd\xa3\x77\x50\x
 _NODES = const(23)
 _ROOT_3_Q8 = const(443)
 
-# Places in the kernel's work array.
-_LOW = const(0)
-_ACROSS = const(1)
+_LOW = const(0)  # its place in the kernel's work array
+_CUT_SHORT = "risk table was cut short while in use"
 
 
 class TableError(ValueError):
@@ -51,41 +51,32 @@ def profile_for(age_years: int) -> str:
 
 
 @micropython.viper
-def _square_root(value: int) -> int:
-    root = 0
-    bit = 1 << 14
-    while bit:
-        if (root + bit) * (root + bit) <= value:
-            root += bit
-        bit >>= 1
-    return root
+def _sweep(cells: ptr16, row: int, sums: ptr32, rate_q12: int, step_q12: int) -> int:
+    """The mean penalty over a bell of rates, `row` 256ths of the way between two columns.
 
-
-@micropython.viper
-def _sweep(columns: object, work: object, rate_q12: int, step_q12: int) -> int:
-    """The mean penalty over a bell of rates between two columns. Leaves the lows' part in `work`."""
-    cells = ptr16(columns)
-    sums = ptr32(work)
+    Leaves the lows' part in `sums`.
+    """
     bell = ptr8(_BELL)
-    across = sums[_ACROSS]
-    total = 0
-    low = 0
-    for node in range(_NODES):
-        place = _STILL_Q12 + rate_q12 + (node - _NODES // 2) * step_q12
-        if place < 0:
-            place = 0
-        if place > _LAST_Q12:
-            place = _LAST_Q12
-        row = place >> 8
-        up = place & 255
-        left = (cells[row] >> 1) * (256 - up) + (cells[row + 1] >> 1) * up
-        right = (cells[row + _ROWS] >> 1) * (256 - up) + (cells[row + _ROWS + 1] >> 1) * up
-        root = ((left >> 4) * (256 - across) + (right >> 4) * across + 2048) >> 12
-        root = (root * root + 16384) >> 15
-        share = ((root * root + 128) >> 8) * bell[node] >> 4
-        total += share
-        if cells[row + (up >> 7) + (across >> 7) * _ROWS] & 1:
-            low += share
+    across = row
+    back = 256 - across
+    nearest = (across >> 7) * _ROWS
+    total = low = node = 0
+    rate_q12 += _STILL_Q12 - _NODES // 2 * step_q12
+    while node - _NODES:
+        row = 0 if rate_q12 < 0 else _LAST_Q12 if rate_q12 > _LAST_Q12 else rate_q12
+        up = row & 255
+        down = 256 - up
+        row >>= 8
+        is_low = cells[(up >> 7) + nearest + row] & 1
+        root = ((cells[row] >> 1) * down + (cells[row + 1] >> 1) * up >> 4) * back
+        row += _ROWS
+        root = ((cells[row] >> 1) * down + (cells[row + 1] >> 1) * up >> 4) * across + root + 2048 >> 12
+        root = root * root + 16384 >> 15
+        root = (root * root + 128 >> 8) * bell[node] >> 4
+        total += root
+        low = root * is_low + low
+        rate_q12 += step_q12
+        node += 1
     sums[_LOW] = low >> 7
     return total >> 7
 
@@ -97,7 +88,7 @@ class RiskTable:
         self.sign = 0
         self._file = file
         self._columns = array("H", bytes(4 * _ROWS))
-        self._work = array("i", (0, 0))
+        self._work = array("i", (0,))
         size = file.seek(0, 2)
         file.seek(0)
         header = file.read(_HEADER_BYTES)
@@ -125,6 +116,7 @@ class RiskTable:
         """The penalty of one state, in q8. Sets `sign`."""
         return self.expected_q8(glucose_q8, rate_q16, 0, 0, 0)
 
+    @micropython.native
     def expected_q8(
         self, glucose_q8: int, rate_q16: int, glucose_var_q8: int, covariance_q12: int, rate_var_q16: int
     ) -> int:
@@ -133,15 +125,15 @@ class RiskTable:
         Three Gauss-Hermite nodes in glucose cost one read each. Across rate, where the surface has a
         cliff, nodes cost no reads, so there are many.
         """
-        rate_q12 = max(-1 << 22, min(rate_q16, 1 << 22)) >> 4
-        glucose_sd_q8 = _square_root(max(0, min(glucose_var_q8, 10000 << 8)) << 8)
-        rate_var_q24 = max(0, min(rate_var_q16, 25 << 16)) << 8
+        limit = limited
+        rate_q12 = limit(rate_q16, -1 << 22, 1 << 22) >> 4
+        glucose_sd_q8 = sqrt(limit(glucose_var_q8, 0, 10000 << 8) << 8)
+        rate_var_q24 = limit(rate_var_q16, 0, 25 << 16) << 8
         lean_q12 = 0  # how far the rate moves with one SD of glucose
         if glucose_sd_q8:
-            most = _square_root(rate_var_q24)
-            lean_q12 = (max(-1 << 21, min(covariance_q12, 1 << 21)) << 8) // glucose_sd_q8
-            lean_q12 = max(-most, min(lean_q12, most))
-        step_q12 = _square_root(rate_var_q24 - lean_q12 * lean_q12) * 3 // 10
+            most = sqrt(rate_var_q24)
+            lean_q12 = limit((limit(covariance_q12, -1 << 21, 1 << 21) << 8) // glucose_sd_q8, -most, most)
+        step_q12 = sqrt(rate_var_q24 - lean_q12 * lean_q12) * 3 // 10
         work = self._work
         total = self._sweep_at(glucose_q8, rate_q12, step_q12)
         low = work[_LOW]
@@ -201,13 +193,16 @@ class RiskTable:
                 break
         raise TableError("risk table has a path that does not return")
 
+    @micropython.native
     def _sweep_at(self, glucose_q8: int, rate_q12: int, step_q12: int) -> int:
-        place = max(0, min(glucose_q8, (_COLUMNS - 1) * _COLUMN_Q8 - 1))
-        self._read(_HEADER_BYTES + place // _COLUMN_Q8 * (2 * _ROWS), self._columns)
-        self._work[_ACROSS] = place % _COLUMN_Q8 // (_COLUMN_Q8 >> 8)
-        return _sweep(self._columns, self._work, rate_q12, step_q12)
+        place = limited(glucose_q8, 0, (_COLUMNS - 1) * _COLUMN_Q8 - 1)
+        file, columns = self._file, self._columns
+        file.seek(_HEADER_BYTES + place // _COLUMN_Q8 * (2 * _ROWS))
+        if file.readinto(columns) != 4 * _ROWS:
+            raise TableError(_CUT_SHORT)
+        return _sweep(columns, place % _COLUMN_Q8 // (_COLUMN_Q8 >> 8), self._work, rate_q12, step_q12)
 
     def _read(self, position: int, cells: "array[int]") -> None:
         self._file.seek(position)
         if self._file.readinto(cells) != 2 * len(cells):
-            raise TableError("risk table was cut short while in use")
+            raise TableError(_CUT_SHORT)

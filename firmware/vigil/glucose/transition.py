@@ -8,7 +8,7 @@ from array import array
 
 from vigil.compat import const, micropython, ptr32
 from vigil.glucose.fixed import PAD, decay
-from vigil.glucose.model import absorb, set_step
+from vigil.glucose.model import absorb_steps, set_step
 
 SENSED = const(0)  # interstitial glucose, mg/dL
 PLASMA = const(1)  # mg/dL
@@ -43,6 +43,7 @@ _WORDS = const(23)
 # Radau's three points and weights: exact to the fourth power, and the last point is the whole step.
 _QUADRATURE_Q14 = array("i", (2540, 6167, 10567, 8397, 16384, 1820))
 _RECIPROCALS_Q14 = array("i", (0, 16384, 8192, 5461, 4096, 3277, 2731, 2341))
+_drives = array("i", bytearray(12 * FORECAST_STEPS))
 
 
 @micropython.viper
@@ -129,27 +130,31 @@ def discretise(step: object, noise: ptr32, drive: ptr32, step_s: int) -> object:
 
 @micropython.viper
 def roll_out(step: object, state: ptr32, body: object, effect: object, out: ptr32, steps: int) -> object:
-    """Expected sensor values in Q8, five minutes apart. Uses up `step`, `body` and `effect`.
+    """Expected sensor values in Q8, five minutes apart. Uses up `step` and `body`.
 
     The matrix is made once: later changes in uptake enter as one more input.
     """
     pad = int(PAD)
     matrix = ptr32(step)
-    drive = ptr32(effect)
-    uptake_q16 = drive[0]
+    uptake_q16 = ptr32(effect)[0]
+    if steps > FORECAST_STEPS:
+        steps = FORECAST_STEPS
     _respond(step, 5 << 12, uptake_q16, 0)
     _fill(step, 5 << 12, uptake_q16)
     _respond(step, 5 << 12, uptake_q16, INFLUX_FADE_Q16)
     set_step(body, _FORECAST_STEP_S)
+    absorb_steps(body, _ACTING_LAGS, _drives, steps)
+    drive = ptr32(_drives)
+    at = 0
     sensed = state[SENSED] >> 8
     plasma = state[PLASMA] >> 8
     tissue = state[TISSUE] >> 8
     influx = state[INFLUX] << pad >> pad >> 8
     meal_q8 = state[MEAL] >> 12
     for index in range(steps):
-        absorb(body, effect, _ACTING_LAGS)
-        steady = (drive[1] << pad >> pad) + (drive[2] * meal_q8 >> 8)
-        steady = steady - ((drive[0] - uptake_q16) * plasma >> 6) + 128 >> 8
+        steady = (drive[at + 1] << pad >> pad) + (drive[at + 2] * meal_q8 >> 8)
+        steady = steady - ((drive[at] - uptake_q16) * plasma >> 6) + 128 >> 8
+        at += 3
         sensed = matrix[0] * sensed + matrix[1] * plasma + matrix[2] * tissue
         sensed = sensed + matrix[3] * steady + matrix[_FLOW] * influx + _HALF >> 14
         level = matrix[6] * plasma + matrix[7] * tissue

@@ -7,6 +7,7 @@ from pathlib import Path
 from vigil_host.paths import FIRMWARE_PACKAGE_DIR
 
 _COMPAT_IMPORT = re.compile(rb"^from vigil\.compat import [\w, ]+(?=\r?$)", re.MULTILINE)
+_SIGN_PADDING = re.compile(rb" << pad >> pad|^ +pad = int\(PAD\)(?=\r?$)", re.MULTILINE)
 _TYPE_CHECKING = re.compile(rb"^( *)if TYPE_CHECKING:", re.MULTILINE)
 _SEAMS = FIRMWARE_PACKAGE_DIR / "seams.py"  # only the type checker reads it
 
@@ -17,9 +18,9 @@ def lean(source: bytes) -> bytes:
     """Without the names that only CPython and the type checker need, which cost heap in every module.
 
     MicroPython's compiler knows `const` and the viper names unaided, and drops a block under `if False`.
-    Line numbers stay as they were.
+    The kernels also lose the sign padding that only a 64-bit host needs. Line numbers stay as they were.
     """
-    return _TYPE_CHECKING.sub(rb"\1if False:", _COMPAT_IMPORT.sub(b"", source))
+    return _TYPE_CHECKING.sub(rb"\1if False:", _SIGN_PADDING.sub(b"", _COMPAT_IMPORT.sub(b"", source)))
 
 
 def package_sources() -> Sources:
