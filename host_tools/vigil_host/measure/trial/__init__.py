@@ -1,1 +1,1 @@
-"""The dose optimiser against virtual patients whose model is not ours. See docs/methods/dosing.md."""
+"""The dose optimiser against virtual patients whose model is not ours. See docs/methods/trial.md."""

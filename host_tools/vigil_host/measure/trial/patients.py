@@ -102,11 +102,13 @@ class Scenario:
     eaten_g: np.ndarray
     counted_g: np.ndarray
     noise_mg_dl: np.ndarray
+    slip_seed: int = 0
 
 
 def scenario(name: str, days: int, seed: int) -> Scenario:
     library = simglucose()
-    meal_seed, noise_seed, count_seed = np.random.SeedSequence([seed, NAMES.index(name)]).generate_state(3)
+    seeds = np.random.SeedSequence([seed, NAMES.index(name)])
+    meal_seed, noise_seed, count_seed, slip_seed = seeds.generate_state(4)
     meals = library.Meals(datetime(2024, 1, 1), int(meal_seed))
     eaten_g = np.zeros(days * STEPS_A_DAY)
     for day in range(days):
@@ -115,4 +117,5 @@ def scenario(name: str, days: int, seed: int) -> Scenario:
             eaten_g[day * STEPS_A_DAY + int(minute) // INTERVAL_MIN] += grams
     error = np.random.default_rng(count_seed).uniform(-_COUNT_ERROR, _COUNT_ERROR, len(eaten_g))
     noise = library.Sensor.withName(_SENSOR, seed=int(noise_seed))._noise_generator
-    return Scenario(eaten_g, np.round(eaten_g * (1 + error), 1), np.array([next(noise) for _ in eaten_g]))
+    noise_mg_dl = np.array([next(noise) for _ in eaten_g])
+    return Scenario(eaten_g, np.round(eaten_g * (1 + error), 1), noise_mg_dl, int(slip_seed))

@@ -10,7 +10,9 @@ from vigil_host.measure.trial.patients import GROUPS, INTERVAL_MIN, STEPS_A_DAY
 from vigil_host.measure.trial.results import figures
 from vigil_host.measure.trial.runs import ARMS, Run
 
-_COLOURS = dict(zip(ARMS, ("#555555", "#E69F00", "#009E73", "#0072B2", "#CC79A7"), strict=True))
+_COLOURS = dict(
+    zip(ARMS, ("#555555", "#E69F00", "#009E73", "#56B4E9", "#D55E00", "#0072B2", "#CC79A7"), strict=True)
+)
 _HOURS = np.arange(STEPS_A_DAY) * INTERVAL_MIN / 60
 
 
@@ -37,7 +39,7 @@ def save_overview(runs: list[Run], path: Path) -> None:
             title=f"{group.capitalize()}: median day", xlabel="Hour", xticks=range(0, 25, 6), xlim=(0, 24)
         )
         scores.set(title="Each patient", xlabel="Under 70 (%)", ylabel="70 to 180 (%)", ylim=(0, 102))
-    figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
+    figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
     figure.savefig(path, dpi=80)
 
 
@@ -54,7 +56,7 @@ def save_patient(runs: list[Run], path: Path) -> None:
         basal.step(hours, run.basal_u_h, where="post", color=colour, linewidth=0.8)
     _glucose_axes(glucose)
     glucose.set(title=runs[0].name, ylim=(0, max(360, *(1.15 * run.plasma_mg_dl.max() for run in runs))))
-    glucose.legend(ncols=len(runs), loc="upper center", fontsize="small")
+    glucose.legend(ncols=min(len(runs), 4), loc="upper center", fontsize="small")
     boluses.set(ylabel="Bolus (U)", ylim=(0, None))
     basal.set(ylabel="Basal (U/h)", xlabel="Hours", xlim=(0, hours[-1]))
     figure.savefig(path, dpi=80)

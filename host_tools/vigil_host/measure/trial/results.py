@@ -14,6 +14,7 @@ _COLUMNS = {
     "above_250_pct": (">250 %", ".1f"),
     "mean_mg_dl": ("mean", ".0f"),
     "insulin_u_day": ("U/day", ".1f"),
+    "sugar_g_day": ("sugar g", ".0f"),
 }
 
 
@@ -48,6 +49,7 @@ def figures(run: Run) -> dict[str, float]:
         "above_250_pct": 100 * float((mg_dl > 250).mean()),
         "mean_mg_dl": float(mg_dl.mean()),
         "insulin_u_day": STEPS_A_DAY * float((run.bolus_u + run.basal_u_h * INTERVAL_MIN / 60).mean()),
+        "sugar_g_day": STEPS_A_DAY * run.sugar_g / len(mg_dl),
     }
 
 

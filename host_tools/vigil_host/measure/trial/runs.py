@@ -2,9 +2,10 @@
 
 import json
 import subprocess
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -14,21 +15,28 @@ from vigil import records
 from vigil_host import runtime
 from vigil_host.data.trace import START_S, Trace
 from vigil_host.errors import VigilError
+from vigil_host.measure.trial import wearer
+from vigil_host.measure.trial.handheld import Handhelds, handhelds
 from vigil_host.measure.trial.patients import INTERVAL_MIN, Patient, Scenario, simglucose
 
 ARMS = {
     "basal_bolus": "simglucose's basal-bolus",
     "formula": "ordinary formula",
     "advice": "Vigil's advice",
+    "attentive": "advice, treating lows",
+    "careless": "advice, used carelessly",
     "loop": "closed loop",
     "loop_unannounced": "loop, meals unannounced",
 }
+_SLIPS = {"attentive": wearer.ATTENTIVE, "careless": wearer.CARELESS}
 _SCRIPT = Path(__file__).parent / "device" / "dose.py"
 _MAX_BOLUS_MU = 30_000  # simglucose's pump
 _PUMP_STEP_MU = 50
 
 # From a reading and the grams announced, to a bolus (U) and a basal rate (U/h).
 _Controller = Callable[[records.Reading, float], tuple[float, float]]
+# The same, and the grams of sugar eaten for a low.
+_Therapy = Callable[[records.Reading, float], tuple[float, float, float]]
 
 
 @dataclass
@@ -42,6 +50,7 @@ class Run:
     announced_g: np.ndarray
     bolus_u: np.ndarray
     basal_u_h: np.ndarray
+    sugar_g: float = 0  # eaten for lows, in all
 
     def trace(self) -> Trace:
         """What a receiver would have recorded."""
@@ -63,21 +72,20 @@ class Run:
 class Firmware:
     """Vigil's side of the trial, in a MicroPython process."""
 
-    def __init__(self, process: "subprocess.Popen[str]") -> None:
+    def __init__(
+        self, process: "subprocess.Popen[str]", start_handhelds: Callable[[], Handhelds] | None = None
+    ) -> None:
         assert process.stdin and process.stdout
         self._input, self._output = process.stdin, process.stdout
+        self._start_handhelds = start_handhelds
+
+    @cached_property
+    def handhelds(self) -> Handhelds:
+        assert self._start_handhelds
+        return self._start_handhelds()
 
     def begin(self, therapy: str, patient: Patient) -> _Controller:
-        settings = {
-            "weight_kg": round(patient.weight_kg),
-            "basal_mu_h": round(1000 * patient.basal_u_h),
-            "carb_ratio_g_x10": round(10 * patient.carb_ratio_g),
-            "sensitivity_mg_dl": round(patient.sensitivity_mg_dl),
-            "max_bolus_mu": _MAX_BOLUS_MU,
-            "pen_step_mu": _PUMP_STEP_MU,
-            "advice_accepted": True,
-        }
-        print(json.dumps([therapy, settings]), file=self._input)
+        print(json.dumps([therapy, _settings(patient)]), file=self._input)
         return self._decide
 
     def _decide(self, reading: records.Reading, carbs_g: float) -> tuple[float, float]:
@@ -94,26 +102,58 @@ class Firmware:
 
 
 @contextmanager
-def firmware(script: Path = _SCRIPT) -> Iterator[Firmware]:
+def firmware(script: Path = _SCRIPT, firmware_dirs: Sequence[Path] = ()) -> Iterator[Firmware]:
+    """`firmware_dirs` are searched for the package `vigil` first, so that another release can be tried."""
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
-    with runtime.find().start(script, heap_kb=512, path=[_SCRIPT.parent], text=True, **pipes) as process:
-        yield Firmware(process)
+    path = [_SCRIPT.parent, *firmware_dirs]
+    with ExitStack() as stack:
+        process = stack.enter_context(
+            runtime.find().start(script, heap_kb=512, path=path, text=True, **pipes)
+        )
+        yield Firmware(process, lambda: stack.enter_context(handhelds(firmware_dirs)))
 
 
 def simulate(name: str, arm: str, scenario: Scenario, device: Firmware) -> Run:
     patient = Patient(name)
-    decide = _basal_bolus(name) if arm == "basal_bolus" else device.begin(arm.split("_")[0], patient)
+    decide = _therapy(name, arm, patient, scenario, device)
     announced_g = scenario.counted_g * (arm != "loop_unannounced")
     readings, rows = [], []
     for step, (eaten_g, noise) in enumerate(
         zip(scenario.eaten_g.tolist(), scenario.noise_mg_dl, strict=True)
     ):
         readings.append(_reading(START_S + 60 * INTERVAL_MIN * step, patient.tissue_mg_dl() + noise))
-        bolus_u, basal_u_h = decide(readings[-1], float(announced_g[step]))
-        rows.append((patient.plasma_mg_dl(), bolus_u, basal_u_h))
-        patient.live(eaten_g, bolus_u, basal_u_h)
-    plasma_mg_dl, boluses_u, basals_u_h = np.array(rows).T
-    return Run(name, arm, readings, plasma_mg_dl, announced_g, boluses_u, basals_u_h)
+        bolus_u, basal_u_h, sugar_g = decide(readings[-1], float(announced_g[step]))
+        rows.append((patient.plasma_mg_dl(), bolus_u, basal_u_h, sugar_g))
+        patient.live(eaten_g + sugar_g, bolus_u, basal_u_h)
+    plasma_mg_dl, boluses_u, basals_u_h, sugars_g = np.array(rows).T
+    return Run(name, arm, readings, plasma_mg_dl, announced_g, boluses_u, basals_u_h, float(sugars_g.sum()))
+
+
+def _therapy(name: str, arm: str, patient: Patient, scenario: Scenario, device: Firmware) -> _Therapy:
+    if arm not in _SLIPS:
+        decide = _basal_bolus(name) if arm == "basal_bolus" else device.begin(arm.split("_")[0], patient)
+        return lambda reading, carbs_g: (*decide(reading, carbs_g), 0)
+    person = wearer.Wearer(device.handhelds.new(arm, _settings(patient)), _SLIPS[arm], scenario.slip_seed)
+
+    def live(reading: records.Reading, carbs_g: float) -> tuple[float, float, float]:
+        bolus_u, sugar_g = person.step(
+            reading.mg_dl_x10 // 10, 10 * round(carbs_g)
+        )  # the dial has whole grams
+        return bolus_u, patient.basal_u_h, sugar_g
+
+    return live
+
+
+def _settings(patient: Patient) -> dict[str, int]:
+    return {
+        "weight_kg": round(patient.weight_kg),
+        "basal_mu_h": round(1000 * patient.basal_u_h),
+        "carb_ratio_g_x10": round(10 * patient.carb_ratio_g),
+        "sensitivity_mg_dl": round(patient.sensitivity_mg_dl),
+        "max_bolus_mu": _MAX_BOLUS_MU,
+        "pen_step_mu": _PUMP_STEP_MU,
+        "advice_accepted": True,
+    }
 
 
 def _basal_bolus(name: str) -> _Controller:
