@@ -1,9 +1,10 @@
-"""Start-up: the watchdog, and safe mode when crashes repeat."""
+"""Start-up: the watchdog, safe mode when crashes repeat, and a guard against brown-outs."""
 
 import gc
 
 import machine
 
+from vigil import recovery
 from vigil.compat import TYPE_CHECKING, const
 from vigil.recovery import count_crashes, demo_root, log_error, note_stable, note_stopped, remove_demo  # noqa: F401
 
@@ -25,6 +26,8 @@ def start(board: "Board") -> None:
         # Left to collect only when full, MicroPython scatters lasting objects until no large gap is left.
         gc.threshold(_COLLECT_EVERY_BYTES)
     root = board.ROOT
+    if recovery.lost_power_early(root):
+        _guard_motor(board)
     crashes = count_crashes(root)
     watchdog = _LateWatchdog(board.WATCHDOG_MS)
     try:
@@ -55,6 +58,15 @@ class _LateWatchdog:
         self._watchdog.feed()
 
 
+def _guard_motor(board: "Board") -> None:
+    try:
+        from vigil.brownouts import MotorGuard
+
+        board.motor = MotorGuard(board).motor  # type: ignore[method-assign]
+    except Exception as error:
+        log_error(board.ROOT, "brown-out guard", error)
+
+
 def _sound_distress(board: "Board") -> None:
     """Even safe mode crashes, so nothing is watching the wearer: say so before each further try."""
     import time
@@ -62,7 +74,10 @@ def _sound_distress(board: "Board") -> None:
     buzzer, motor = board.buzzer(), board.motor()
     for _ in range(_DISTRESS_MS // 2000):
         buzzer.on(3000, True)
-        motor.on()
+        try:
+            motor.on()
+        except OSError:
+            pass  # the cell is too weak for it
         time.sleep_ms(1000)
         buzzer.off()
         motor.off()

@@ -14,16 +14,18 @@ _SLOT = "runs"  # a version, and how many runs in a row ended early; absent afte
 _VERSION = const(1)
 
 
+def lost_power_early(root: str) -> bool:
+    """Whether the last run ended that way. Ask before `count_crashes`."""
+    return machine.reset_cause() == machine.PWRON_RESET and bool(_load(root))
+
+
 def count_crashes(root: str) -> int:
-    try:
-        saved = Slots(root).load(_SLOT)
-    except Exception:
-        saved = None
-    crashes = 0
-    if saved and len(saved) == 2 and machine.reset_cause() != machine.PWRON_RESET:
-        crashes = max(saved[1], 1)
+    runs, crashes = _load(root), 0
+    if runs is not None and machine.reset_cause() != machine.PWRON_RESET:
+        crashes = max(runs, 1)
         log_error(root, f"restarted by the watchdog or a crash ({crashes} in a row)", None)
-    _store(root, min(crashes + 1, 255))
+    if runs != crashes + 1:  # a series of brown-outs must not write to the flash at each start
+        _store(root, min(crashes + 1, 255))
     return crashes
 
 
@@ -55,6 +57,14 @@ def remove_demo(root: str) -> None:
         _remove_tree(demo_root(root))
     except OSError:
         pass
+
+
+def _load(root: str) -> int | None:
+    try:
+        saved = Slots(root).load(_SLOT)
+    except Exception:
+        return None
+    return saved[1] if saved and len(saved) == 2 else None
 
 
 def _store(root: str, runs: int | None) -> None:

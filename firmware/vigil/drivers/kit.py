@@ -17,6 +17,9 @@ if TYPE_CHECKING:
     from vigil.seams import Radio
 
 _SPI_HZ = const(40_000_000)  # or the nearest below that the chip can make
+# The original ESP32 refuses more unless the bus is on its own pins, and MicroPython hides the refusal.
+_ROUTED_SPI_HZ = const(26_000_000)
+_ESP32_SPI_PINS = ((1, 14, 13, 12), (2, 18, 23, 19))  # bus, sck, mosi, miso
 _DIVIDER_X100 = const(200)  # two equal resistors across the cell
 # Different from the start, or an ESP32 would drive both from one timer.
 _BACKLIGHT_HZ = const(20_000)
@@ -33,9 +36,13 @@ class Kit:
     def display(self) -> "St7789":
         from vigil.drivers.st7789 import St7789
 
-        sck, mosi, miso = (Pin(self._pins[name]) for name in ("sck", "mosi", "miso"))
+        numbers = tuple(self._pins[name] for name in ("sck", "mosi", "miso"))
+        sck, mosi, miso = map(Pin, numbers)
+        is_esp32 = getattr(sys.implementation, "_machine", "").endswith("ESP32")
+        is_routed = is_esp32 and (self._spi,) + numbers not in _ESP32_SPI_PINS
+        hz = _ROUTED_SPI_HZ if is_routed else _SPI_HZ
         # Mode 3 is the one that panels without a chip-select pin accept too.
-        spi = SPI(self._spi, _SPI_HZ, polarity=1, phase=1, sck=sck, mosi=mosi, miso=miso)
+        spi = SPI(self._spi, hz, polarity=1, phase=1, sck=sck, mosi=mosi, miso=miso)
         dc, cs, reset = (Pin(self._pins[name], Pin.OUT, value=1) for name in ("dc", "cs", "reset"))
         return St7789(spi, dc, cs, reset, self._pwm("backlight", _BACKLIGHT_HZ))
 

@@ -4,6 +4,7 @@ Draw into `frame`, `mark` the rows that changed, then `await flush()`. Nothing h
 """
 
 import asyncio
+import struct
 from array import array
 
 import framebuf
@@ -17,11 +18,13 @@ if TYPE_CHECKING:
 
 SIZE_PX = const(240)
 _ROW_BYTES = const(120)
+_HIDDEN_ROWS = const(80)  # the controller has 320
 _SLICE_ROWS = const(24)  # about 6 ms of conversion and transfer between yields
 _BACKLIGHT_HZ = const(20_000)  # no flicker, and no whine
 _SETTLE_MS = const(120)  # the datasheet's wait after a reset and between sleep commands
 _COMMAND_MS = const(5)
 
+_NOP = b"\x00"
 _SWRESET = b"\x01"
 _SLPIN = b"\x10"
 _SLPOUT = b"\x11"
@@ -52,6 +55,8 @@ def _expand_row(line: ptr16, pixels: ptr8, colours: ptr16, source: int) -> int:
 class St7789:
     """`cs` and `reset` may be None on modules that do not bring them out."""
 
+    upside_down = False  # how the glass is mounted: set it before `start`
+
     def __init__(
         self, spi: "SPI", dc: "Pin", cs: "Pin | None", reset: "Pin | None", backlight_pwm: "PWM"
     ) -> None:
@@ -72,6 +77,7 @@ class St7789:
         self._backlight.freq(_BACKLIGHT_HZ)
         self.set_brightness(0)
         self.asleep = True
+        self._command(_NOP)  # an ESP32's clock takes its idle level only now; the reset undoes a stray bit
         if self._reset:
             self._reset.value(0)
             await asyncio.sleep_ms(_COMMAND_MS)
@@ -80,7 +86,7 @@ class St7789:
             self._command(_SWRESET)
         await asyncio.sleep_ms(_SETTLE_MS)
         self._command(_COLMOD, b"\x55")  # RGB565
-        self._command(_MADCTL, b"\x00")
+        self._command(_MADCTL, b"\xc0" if self.upside_down else b"\x00")
         self._command(_INVON)  # IPS panels show true colours only when inverted
         self._command(_NORON)
         self.mark(0, SIZE_PX)
@@ -133,7 +139,8 @@ class St7789:
 
     def _send_rows(self, top: int, end: int) -> None:
         self._command(_CASET, b"\x00\x00\x00\xef")
-        self._command(_RASET, bytes((0, top, 0, end - 1)))
+        hidden = _HIDDEN_ROWS if self.upside_down else 0
+        self._command(_RASET, struct.pack(">HH", top + hidden, end - 1 + hidden))
         self._begin(_RAMWR)
         source = top * _ROW_BYTES
         for _ in range(top, end):

@@ -32,7 +32,7 @@ def run(args: argparse.Namespace) -> None:
         print(f"{link.port}: {board.name}, MicroPython {'.'.join(map(str, survey.version))}")
         if survey.is_frozen:
             print("Its firmware is frozen, and is updated with a new image. Only the tables are copied.")
-        files = tables if survey.is_frozen else bundle.files(board)
+        files = tables if survey.is_frozen else bundle.files(board, link.keep_alive)
         copied = deploy.install(link, board, files, print)
     print(
         f"Files: {len(copied)} copied and verified, {len(files) - len(copied)} already there. "

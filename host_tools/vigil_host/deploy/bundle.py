@@ -4,6 +4,7 @@ import io
 import subprocess
 import tempfile
 import zipfile
+from collections.abc import Callable
 from pathlib import Path
 
 import mpy_cross
@@ -30,12 +31,19 @@ def compile_module(name: str, source: bytes, arch: str) -> bytes:
         return made.read_bytes()
 
 
-def modules(board: Board) -> Files:
+def board_sources(board: Board) -> freezing.Sources:
+    """The wiring file, and any drivers that only this board needs."""
+    found = sorted(set(board.folder.rglob("*.py")) - {board.folder / "manifest.py"})
+    return {path.relative_to(board.folder).as_posix(): freezing.lean(path.read_bytes()) for path in found}
+
+
+def modules(board: Board, on_module: Callable[[], None] = lambda: None) -> Files:
     """The firmware and the board's wiring as .mpy files in one archive, and the boot.py that mounts it."""
-    sources = freezing.package_sources() | {"board.py": (board.folder / "board.py").read_bytes()}
+    sources = freezing.package_sources() | board_sources(board)
     packed = io.BytesIO()
     with zipfile.ZipFile(packed, "w") as archive:
         for name, source in sources.items():
+            on_module()
             # A ZipInfo has a fixed date, so the same sources give the same bytes.
             entry = zipfile.ZipInfo(name.removesuffix(".py") + ".mpy")
             archive.writestr(entry, compile_module(name, source, board.arch), zipfile.ZIP_STORED)
@@ -53,6 +61,6 @@ def table_files() -> Files:
     return {f"{DATA_DIR}/tables/{path.name}": path.read_bytes() for path in found}
 
 
-def files(board: Board) -> Files:
+def files(board: Board, on_module: Callable[[], None] = lambda: None) -> Files:
     """Everything for a board that runs stock MicroPython."""
-    return table_files() | modules(board) | {"main.py": paths.FIRMWARE_MAIN.read_bytes()}
+    return table_files() | modules(board, on_module) | {"main.py": paths.FIRMWARE_MAIN.read_bytes()}

@@ -68,7 +68,10 @@ def regions(board: Board, program: bytes, files: Mapping[str, bytes] | None = No
     """Without `files`, the board keeps the file system it has."""
     start = board.flash_bytes - board.storage_bytes
     if len(program) > start:
-        raise VigilError(f"{board.name}: the program is {len(program) // KB} KB; only {start // KB} KB fit")
+        raise VigilError(
+            f"{board.name}: the program is {-(-len(program) // KB)} KB; only {start // KB} KB fit "
+            "before the file system, which holds the wearer's data"
+        )
     found = {0: program}
     if files is not None:
         storage = pack_files(board, files)

@@ -30,6 +30,7 @@ _SPI_DATA_REGISTERS = {0x4003_C008: 0, 0x4004_0008: 1}
 _DMA_READ_ADDRESS, _DMA_WRITE_ADDRESS, _DMA_COUNT, _DMA_START = 0x0, 0x4, 0x804, 0x430
 # Timers see the processor's cycles in batches of this many instructions: under a microsecond late.
 _INSTRUCTIONS_A_TICK = 48
+_PICO_W = b"Raspberry Pi Pico W with RP2040"  # what its MicroPython calls itself
 _SLICE_NS = 20e6
 _PERIPHERAL_HZ = 48_000_000  # as MicroPython sets it; rp2040py does not follow the clock registers
 _USB_PACKET_US = 50  # 64 bytes at 12 Mbit/s
@@ -92,6 +93,11 @@ class Chip:
         self._attach_spi()
         for offset, data in flash.items():
             self._mcu.flash[offset : offset + len(data)] = data
+        if _PICO_W in bytes(self._mcu.flash[: EMULATED.flash_bytes - EMULATED.storage_bytes]):
+            raise VigilError(
+                "this image is for the Pico W, whose radio chip and PIO are not emulated; "
+                f"'make image BOARD={EMULATED.name}' builds the same firmware without a radio"
+            )
         self._start()
 
     @property

@@ -1,14 +1,17 @@
 """Links MicroPython for an RP2040 board, with modules frozen in."""
 
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
 from vigil_host import paths
-from vigil_host.deploy.boards import Board
+from vigil_host.deploy.boards import KB, Board
 from vigil_host.deploy.toolchain import freezing, sources, steps
 from vigil_host.errors import VigilError
 
 _PACKAGES = "gcc-arm-none-eabi, libnewlib-arm-none-eabi and libstdc++-arm-none-eabi-newlib"
+LEAST_HEAP_BYTES = 190 * KB
+_C_SOURCES = (".c", ".cpp", ".h", ".hpp", ".cmake", ".S")
 _BARE_MANIFEST = 'freeze("$(PORT_DIR)/modules")\ninclude("$(MPY_DIR)/extmod/asyncio")\n'
 # Viper code for this chip holds 32-bit constants that it reads by word, yet MicroPython 1.25 freezes it on
 # any even address: half the functions would then compute with wrong constants, and nothing would crash.
@@ -23,29 +26,35 @@ def bare_program(board: Board) -> bytes:
     return _program(board, {f"boards/{board.name}/manifest.py": _BARE_MANIFEST.encode()}, "bare")
 
 
-def frozen_program(board: Board) -> bytes:
-    """With the firmware in it, by the board's own manifest."""
+def frozen_program(board: Board, c_modules: Sequence[Path] = ()) -> bytes:
+    """With the firmware in it, by the board's own manifest. `c_modules` are their CMake files."""
     files = {f"firmware/{name}": text for name, text in freezing.frozen_sources().items()}
     files["firmware/main.py"] = paths.FIRMWARE_MAIN.read_bytes()
     for folder in (paths.BOARDS_DIR / "frozen", board.folder):
         for path in sorted(folder.rglob("*.py")):
             files[f"boards/{path.relative_to(paths.BOARDS_DIR).as_posix()}"] = path.read_bytes()
-    return _program(board, files, "frozen")
+    return _program(board, files, "frozen", c_modules)
 
 
-def _program(board: Board, files: freezing.Sources, kind: str) -> bytes:
+def _program(board: Board, files: freezing.Sources, kind: str, c_modules: Sequence[Path] = ()) -> bytes:
     if board.radio and not sources.is_checkout():
         raise VigilError(
             f"{board.name}: Debian has no sources for its radio; set MICROPY_DIR to a MicroPython checkout"
         )
     tree = sources.micropython_dir()
-    home = steps.folder(f"{board.name}-{steps.digest(sources.identity(tree), _header(board, tree))}")
-    product = home / kind / f"{steps.digest(files)}.bin"
+    variant = steps.digest(sources.identity(tree), _header(board, tree), *c_modules)
+    home = steps.folder(f"{board.name}-{variant}")
+    product = home / kind / f"{steps.digest(files, *map(_c_digest, c_modules))}.bin"
     if not steps.is_kept(product):
         with steps.locked(home):
             if not steps.is_kept(product):
-                _build(board, tree, home, files, product)
+                _build(board, tree, home, files, product, c_modules)
     return product.read_bytes()
+
+
+def _c_digest(module: Path) -> str:
+    found = sorted(path for path in module.parent.rglob("*") if path.suffix in _C_SOURCES and path.is_file())
+    return steps.digest([(path, path.read_bytes()) for path in found])
 
 
 def _upstream_dir(board: Board, tree: Path) -> Path:
@@ -76,7 +85,20 @@ def _check_alignment(program: Path, home: Path) -> None:
             raise VigilError(f"{program}: {name} is not word-aligned, so its arithmetic would be wrong")
 
 
-def _build(board: Board, tree: Path, home: Path, files: freezing.Sources, product: Path) -> None:
+def _check_heap(board: Board, program: Path, home: Path) -> None:
+    """The heap is what the C code's own variables leave of the RAM."""
+    symbols = steps.run("arm-none-eabi-nm", program, cwd=home)
+    ends = {name: int(at, 16) for at, name in re.findall(r"^(\w+) \w __GcHeap(Start|End)$", symbols, re.M)}
+    if len(ends) == 2 and (heap_bytes := ends["End"] - ends["Start"]) < LEAST_HEAP_BYTES:
+        raise VigilError(
+            f"{board.name}: the image does not fit: it leaves a heap of {heap_bytes // KB} KB, "
+            f"and Vigil needs {LEAST_HEAP_BYTES // KB} KB"
+        )
+
+
+def _build(
+    board: Board, tree: Path, home: Path, files: freezing.Sources, product: Path, c_modules: Sequence[Path]
+) -> None:
     """Bare and frozen images share one build folder: they differ only in the frozen modules."""
     steps.require("arm-none-eabi-gcc", _PACKAGES)
     steps.require("cmake", "cmake")
@@ -92,6 +114,7 @@ def _build(board: Board, tree: Path, home: Path, files: freezing.Sources, produc
             "MICROPY_BOARD_DIR": home / "board",
             "MICROPY_FROZEN_MANIFEST": home / "project" / "boards" / board.name / "manifest.py",
             "PICO_NO_PICOTOOL": 1,  # it would be downloaded, only to write the UF2
+            "USER_C_MODULES": ";".join(map(str, c_modules)),
         }
         steps.run(
             *("cmake", "-G", "Unix Makefiles", "-S", tree / "ports" / "rp2", "-B", build),
@@ -101,5 +124,6 @@ def _build(board: Board, tree: Path, home: Path, files: freezing.Sources, produc
         )
     steps.run("make", steps.JOBS, "-C", build, cwd=home, env=environment)
     _check_alignment(build / "firmware.elf", home)
+    _check_heap(board, build / "firmware.elf", home)
     product.parent.mkdir(exist_ok=True)
     steps.keep(build / "firmware.bin", product)

@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -14,8 +15,12 @@ from vigil_host.paths import cache_dir
 
 JOBS = f"-j{os.cpu_count() or 1}"
 _PRODUCTS_KEPT = 12
+_CAUSE = re.compile(r"^E:|\berror\b(?!\.)|overflowed by|GcHeap is too small", re.IGNORECASE)
 # A build started from `make` must not inherit its variables: BOARD means something else to MicroPython.
-_INHERITED_FROM_MAKE = ("MAKEFLAGS", "MFLAGS", "MAKELEVEL", "MAKEOVERRIDES", "BOARD", "BUILD", "PORT")
+_INHERITED_FROM_MAKE = (
+    *("MAKEFLAGS", "MFLAGS", "MAKELEVEL", "MAKEOVERRIDES"),
+    *("BOARD", "BUILD", "PORT", "USER_C_MODULES"),
+)
 
 
 def folder(name: str) -> Path:
@@ -66,7 +71,7 @@ def run(*command: str | Path, cwd: Path, env: Mapping[str, str] | None = None) -
         log = cwd / "failure.log"
         log.write_text(done.stdout, "utf-8")
         lines = done.stdout.strip().splitlines() or [f"exit status {done.returncode}"]
-        cause = next((line for line in lines if "error" in line.lower() or line.startswith("E:")), lines[-1])
+        cause = next((line for line in lines if _CAUSE.search(line)), lines[-1])
         raise VigilError(f"{Path(command[0]).name} failed: {cause.strip()[:200]} (all of it is in {log})")
     return done.stdout
 

@@ -5,6 +5,8 @@ import ast
 import base64
 import contextlib
 import io
+import os
+import time
 import zlib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -14,6 +16,7 @@ from typing import Any
 
 from mpremote.commands import CommandError, do_connect
 from mpremote.transport import TransportError
+from serial.tools import list_ports
 
 from vigil_host.errors import VigilError
 
@@ -21,6 +24,7 @@ DEVICE_DIR = Path(__file__).with_name("device")
 PATIENCE_S = 120  # a board answers at once, but an emulated one is some thirty times slower
 _PIECE_BYTES = 3072
 _ATTEMPTS = 3
+_FEED_EVERY_S = 1
 _NEXT_PIECE = b"\x06"
 
 
@@ -61,7 +65,7 @@ def connected(port: str) -> Iterator[Any]:
     try:
         do_connect(state, SimpleNamespace(device=[port]))
     except (CommandError, ValueError) as error:
-        raise VigilError(f"--port {port}: {error}") from error
+        raise VigilError(_why_not_connected(port, str(error))) from error
     transport: Any = state.transport
     try:
         transport.serial.timeout = transport.serial.write_timeout = PATIENCE_S
@@ -71,6 +75,27 @@ def connected(port: str) -> Iterator[Any]:
     finally:
         with contextlib.suppress(OSError):
             transport.close()
+
+
+def _why_not_connected(port: str, cause: str) -> str:
+    """mpremote says the same of a port that is missing, forbidden or busy."""
+    on_usb = sorted(each.device for each in list_ports.comports() if each.vid is not None)
+    if port == "auto" and not on_usb:
+        return (
+            "no board is attached: plug one in with a cable that carries data, with MicroPython installed. "
+            "To try Vigil without one, run 'vigil sim'"
+        )
+    device = on_usb[0] if port == "auto" else port
+    if os.path.exists(device) and not os.access(device, os.R_OK | os.W_OK):
+        return f"{device}: permission denied; join the group that owns it (often dialout), and log in again"
+    if port == "auto":
+        return f"{device}: is in use: close any terminal, editor or mpremote that has it open"
+    if "://" in port:
+        cause = cause.replace("it may be in use by another program", "nothing answers there")
+    elif not (os.path.exists(port) or port in on_usb):
+        cause = cause.replace("it may be in use by another program", "there is no such port")
+        cause += f"; attached: {', '.join(on_usb) or 'no board'}"
+    return f"--port {port}: {cause}"
 
 
 @contextlib.contextmanager
@@ -102,6 +127,13 @@ class Session:
         self._transport = transport
         self.port: str = transport.device_name
         self.run((DEVICE_DIR / "agent.py").read_text("utf-8"))
+        self._fed_s = time.monotonic()
+
+    def keep_alive(self) -> None:
+        """Call it often during long work on the host, or the watchdog restarts the board."""
+        if time.monotonic() - self._fed_s >= _FEED_EVERY_S:
+            self.run("feed()")
+            self._fed_s = time.monotonic()
 
     def run(self, code: str) -> bytes:
         self._transport.exec_raw_no_follow(code)

@@ -40,10 +40,16 @@ def check_runtime(survey: Survey, port: str, board: Board) -> None:
 def heap_shortfall(survey: Survey, board: Board) -> str | None:
     if survey.is_frozen or survey.heap_bytes >= MPY_HEAP_BYTES:
         return None
-    remedy = "a module with PSRAM, or a frozen image" if board.port == "esp32" else "a frozen image"
+    remedy = f"a frozen image (make image BOARD={board.name})"
+    if board.port == "esp32" and "Octal" not in survey.machine:
+        # A build for another kind of PSRAM starts without a word, as if there were none.
+        if board is boards.ESP32:
+            remedy = f"PSRAM and MicroPython's SPIRAM build (a WROVER has it), or else {remedy}"
+        else:
+            remedy = f"MicroPython's SPIRAM_OCT build if its PSRAM is octal (R8, R16), or else {remedy}"
     return (
         f"its heap is {survey.heap_bytes // KB} KB and Vigil as .mpy files needs {MPY_HEAP_BYTES // KB} KB: "
-        f"it needs {remedy} (make image BOARD={board.name})"
+        f"it needs {remedy}"
     )
 
 
