@@ -122,7 +122,7 @@ class Receiver(AlarmCore):
 
     def chime(self) -> None:
         """One gentle burst, for a reminder."""
-        stage = patterns.VIBRATE if self.settings.vibrate_only else patterns.SOUND
+        stage = patterns.VIBRATE if self.alarms.is_muted(self.clock.now_s()) else patterns.SOUND
         self.cues.append((kinds.CALIBRATE, kinds.PRIORITY_LOW, stage))
         self._notify()
 
@@ -131,6 +131,7 @@ class Receiver(AlarmCore):
         newest = readings[-1] if live and readings else None
         if newest:
             self._take_live(newest)
+        self._take_missed(readings)
         tracker = self.tracker
         if tracker:
             for reading in readings:

@@ -43,6 +43,8 @@ class Display(Protocol):
 
 
 class Buzzer(Protocol):
+    volume_pct: int
+
     def on(self, pitch_hz: int, loud: bool) -> None: ...
     def off(self) -> None: ...
 

@@ -65,7 +65,7 @@ def test_the_urgent_low_sounds_at_once_in_bursts_of_three_and_two():
 
 def test_vibrate_only_keeps_everything_else_off_the_buzzer():
     rig = thresholds(vibrate_only=True)
-    rig.follow(65, 65, 65, 300, 300)
+    rig.follow(65, 300, 300, 300)
     assert rig.motor.starts and not rig.buzzer.starts
 
 

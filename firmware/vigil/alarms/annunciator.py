@@ -8,6 +8,8 @@ if TYPE_CHECKING:
 
 IDLE = const(-1)
 _CUE_GAP_MS = const(900)
+_INSIST_AFTER_S = const(300)  # then a low is heard, whatever the wearer chose
+_FULL_PCT = const(100)
 
 
 class Annunciator:
@@ -20,6 +22,7 @@ class Annunciator:
         self._kind = kinds.NONE
         self._cause: object = None
         self._burst = (kinds.NONE, 0, 0)  # kind, priority, stage
+        self._volume_pct = _FULL_PCT
         self._index = 0
         self._gap_ms = 0  # of the pulse that is on
         self._edge_ms = 0
@@ -28,9 +31,11 @@ class Annunciator:
         """Make any edge that is due, and return the ms until the next, or IDLE. Call it at any time."""
         receiver = self._receiver
         kind = receiver.alarms.sounding
-        # Each new urgent reading starts a burst, even in the pause after the last one.
-        cause = receiver.latest if kind == kinds.URGENT_LOW else None
-        if kind != self._kind or cause is not self._cause:
+        # A new urgent reading or a higher priority starts a burst, even in the pause after the last one.
+        cause: object = None
+        if kind != kinds.NONE:
+            cause = receiver.latest if kind == kinds.URGENT_LOW else receiver.alarms.priority(kind)
+        if kind != self._kind or cause != self._cause:
             self._kind, self._cause = kind, cause
             self._index = self._edge_ms = 0
             self.silence()
@@ -55,27 +60,37 @@ class Annunciator:
         if not self._index:
             self._burst = self._next_burst()
         kind, priority, stage = self._burst
+        if not self._drive(self._motor, "on"):
+            stage = max(stage, patterns.SOUND)
         pitch_hz, length_ms, gap_ms = patterns.pulse(kind, priority, stage, self._index)
         self._gap_ms = min(gap_ms, _CUE_GAP_MS) if self._kind == kinds.NONE else gap_ms
         self._index = (self._index + 1) % patterns.pulse_count(priority)
         if pitch_hz:
-            is_loud = stage == patterns.LOUD or priority == kinds.PRIORITY_HIGH
-            self._drive(self._buzzer, "on", pitch_hz, is_loud)
-        self._drive(self._motor, "on")
+            is_urgent = priority == kinds.PRIORITY_HIGH
+            if self._buzzer:
+                self._buzzer.volume_pct = _FULL_PCT if is_urgent else self._volume_pct
+            self._drive(self._buzzer, "on", pitch_hz, is_urgent or stage == patterns.LOUD)
         return length_ms
 
-    def _drive(self, output: object, action: str, *arguments: int) -> None:
+    def _drive(self, output: object, action: str, *arguments: int) -> bool:
         """One output's failure must not silence the other."""
         try:
             getattr(output, action)(*arguments)
         except Exception as error:
             self._receiver.report_fault("sound", error)
+            return False
+        return True
 
     def _next_burst(self) -> tuple[int, int, int]:
         receiver, kind = self._receiver, self._kind
+        self._volume_pct = receiver.settings.volume_pct
         if kind == kinds.NONE:
             return receiver.cues.pop(0)
         receiver.cues.clear()
-        priority = receiver.alarms.priority(kind)
-        unanswered_s = receiver.clock.now_s() - receiver.alarms.calling_since_s(kind)
-        return kind, priority, patterns.stage(priority, unanswered_s, receiver.settings.vibrate_only)
+        alarms, now_s = receiver.alarms, receiver.clock.now_s()
+        priority = alarms.priority(kind)
+        if alarms.low_unanswered_s(now_s) >= _INSIST_AFTER_S:
+            self._volume_pct = _FULL_PCT
+            return kind, priority, patterns.LOUD
+        unanswered_s = now_s - alarms.calling_since_s(kind)
+        return kind, priority, patterns.stage(priority, unanswered_s, alarms.is_muted(now_s))

@@ -3,6 +3,7 @@
 from vigil import units
 from vigil.alarms import kinds
 from vigil.compat import TYPE_CHECKING, const
+from vigil.records import BELOW_RANGE_X10
 
 if TYPE_CHECKING:
     from vigil.glucose.engine import Engine
@@ -54,7 +55,7 @@ class Situation:
         self.estimate_x10 = engine.estimate_x10() if engine else None
         if engine:
             self.rate_q16 = engine.estimator.rate_q16 if engine.estimator.trend_settled else 0
-            self.low_soon = engine.low_soon()
+            self.low_soon = engine.warns()
         else:
             self.rate_q16, self.low_soon = (None, None) if pending else (0, False)
 
@@ -78,6 +79,21 @@ def limits(settings: "Settings", minute_of_day: int) -> tuple[int, int]:
     return settings.low_mg_dl, settings.high_mg_dl
 
 
+def warnings(settings: "Settings", minute_of_day: int) -> str:
+    """Early, balanced or few. Without a wall clock, the earlier of day and night."""
+    day, night = settings.warnings, settings.night_warnings
+    if night == "same":
+        return day
+    if minute_of_day < 0:
+        return day if day == "early" or night == "few" else night
+    return night if is_night(settings, minute_of_day) else day
+
+
+def wants_low_soon(settings: "Settings") -> bool:
+    """Those who take no insulin are not warned unless they have switched it on themselves."""
+    return settings.low_soon_on and (settings.mode != "wellness" or settings.was_chosen("low_soon_on"))
+
+
 def _verdict(met: bool, lingering: bool) -> int:
     return MET if met else LINGERING if lingering else GONE
 
@@ -97,6 +113,8 @@ def judge_glucose(now: Situation, settings: "Settings", verdicts: list[int]) -> 
             zone = units.zone(max(value, now.estimate_x10), settings.mmol, low, high)
         near_urgent = lower <= units.URGENT_LOW_MG_DL * 10 + _LOW_HYSTERESIS_X10
         verdicts[kinds.URGENT_LOW] = _verdict(lower_zone == units.URGENT_LOW, near_urgent)
+        if value <= BELOW_RANGE_X10:
+            verdicts[kinds.URGENT_LOW] = WORSE
         verdicts[kinds.LOW] = _verdict(lower_zone <= units.LOW, lower < low * 10 + _LOW_HYSTERESIS_X10)
         is_high = _verdict(zone == units.HIGH, value > high * 10 - _HIGH_HYSTERESIS_X10)
         verdicts[kinds.HIGH] = WORSE if value >= _VERY_HIGH_X10 else is_high
@@ -111,7 +129,7 @@ def judge_glucose(now: Situation, settings: "Settings", verdicts: list[int]) -> 
 
 def judge_trend(now: Situation, settings: "Settings", verdicts: list[int]) -> None:
     """After `judge_glucose`: a low that has come is no longer predicted."""
-    if not settings.low_soon_on or max(verdicts[kinds.LOW], verdicts[kinds.URGENT_LOW]) >= MET:
+    if not wants_low_soon(settings) or max(verdicts[kinds.LOW], verdicts[kinds.URGENT_LOW]) >= MET:
         verdicts[kinds.LOW_SOON] = GONE
     elif now.low_soon is None:
         verdicts[kinds.LOW_SOON] = UNKNOWN

@@ -2,7 +2,7 @@
 
 import struct
 
-from vigil.alarms import conditions, kinds
+from vigil.alarms import conditions, episodes, kinds
 from vigil.alarms.conditions import GONE, MET, UNKNOWN, WORSE, WORST
 from vigil.compat import TYPE_CHECKING, const
 from vigil.records import ALARM_ACKNOWLEDGED, ALARM_CLEARED, ALARM_RAISED
@@ -17,7 +17,13 @@ _HEADER = "<BBi"  # version, after_low, high_since_s
 _HEADER_BYTES = const(6)
 _ENTRY = "<Bbbii"  # active, level, level acknowledged, calling since, quiet until
 _ENTRY_BYTES = const(11)
+# After the entries: a version, the end of quiet time, and the episodes. Older states end before it.
+_TAIL_VERSION = const(2)
+_TAIL = "<Bi"
+_TAIL_BYTES = const(5)
 _URGENT_QUIET_MIN = const(15)
+_SILENCE_AFTER_LOW_QUIET_MIN = const(30)
+LONGEST_MUTE_MIN = const(360)
 
 # Acknowledging an alarm also quiets those that would only say the same again.
 _IMPLIED = {
@@ -43,6 +49,8 @@ class Alarms:
         self._quiet_until_s = [0] * _COUNT
         self._after_low = False
         self._high_since_s = 0
+        self._episodes = episodes.Episodes()
+        self.muted_until_s = 0  # the end of quiet time
         self.sounding = kinds.NONE
         self.changes: list[tuple[int, int]] = []
         self.unsaved = False
@@ -66,12 +74,37 @@ class Alarms:
     def calling_since_s(self, kind: int) -> int:
         return self._calling_since_s[kind]
 
+    def is_muted(self, now_s: int) -> bool:
+        """Whether the wearer has asked for vibration alone."""
+        return self._settings.vibrate_only or now_s < self.muted_until_s
+
+    def mute(self, now_s: int, minutes: int) -> None:
+        """Begin quiet time, or end it with 0."""
+        if not 0 <= minutes <= LONGEST_MUTE_MIN:
+            raise ValueError("quiet time lasts at most six hours")
+        self.muted_until_s = now_s + 60 * minutes if minutes else 0
+        self.unsaved = True
+
+    def low_unanswered_s(self, now_s: int) -> int:
+        """How long a low, or the silence after one, has been calling."""
+        since_s = now_s
+        for kind in range(kinds.SENSOR_ENDING + 1):
+            is_silence = kind >= kinds.SIGNAL_LOSS and self._after_low and self._level[kind] > MET
+            if self._calling_since_s[kind] and (kind <= kinds.LOW or is_silence):
+                since_s = min(since_s, self._calling_since_s[kind])
+        return now_s - since_s
+
     def update(self, now: "Situation") -> None:
         settings, verdicts = self._settings, self._verdicts
+        low, high = conditions.limits(settings, now.minute_of_day)
         conditions.judge_glucose(now, settings, verdicts)
         conditions.judge_trend(now, settings, verdicts)
+        self._episodes.see(now)
         if now.mg_dl_x10 is not None:
-            self._after_low = max(verdicts[: kinds.LOW_SOON + 1]) > UNKNOWN
+            is_low = now.mg_dl_x10 < low * 10 or max(verdicts[: kinds.LOW_SOON + 1]) > UNKNOWN
+            if is_low or now.low_soon is not None:
+                self._set_after_low(is_low)
+            self._end_episodes(now, low, high)
         conditions.judge_silence(now, settings, self._after_low, verdicts)
         conditions.judge_upkeep(now, settings, verdicts)
         self._delay_high(now.now_s)
@@ -85,6 +118,20 @@ class Alarms:
                 self._note(kind, ALARM_CLEARED)
         self._choose()
 
+    def take_missed(self, now: "Situation", mg_dl_x10: int, is_recent: bool) -> None:
+        """The newest usable value came too late to be current. If it is recent, a low still alarms."""
+        if is_recent:
+            now.mg_dl_x10 = mg_dl_x10
+            self._episodes.see(now)
+            self._end_episodes(now, *conditions.limits(self._settings, now.minute_of_day))
+            conditions.judge_glucose(now, self._settings, self._verdicts)
+            now.mg_dl_x10 = None
+            for kind in (kinds.URGENT_LOW, kinds.LOW):
+                if self._verdicts[kind] >= MET:
+                    self._raise(kind, self._verdicts[kind], now.now_s)
+        if mg_dl_x10 < 10 * conditions.limits(self._settings, now.minute_of_day)[0]:
+            self._set_after_low(True)
+
     def acknowledge(self, now_s: int) -> None:
         """Snooze the alarm that is sounding."""
         kind = self.sounding
@@ -94,8 +141,14 @@ class Alarms:
             self._quiet_until_s[quieted] = now_s + 60 * self._quiet_min(quieted)
             self._acknowledged_level[quieted] = self._level[kind]
             self._calling_since_s[quieted] = 0
+            self._episodes.answer(quieted, now_s)
         self._note(kind, ALARM_ACKNOWLEDGED)
         self._choose()
+
+    def check_again(self, at_s: int) -> None:
+        """Sugar was taken: a low that is still there at this time alarms again."""
+        self._quiet_until_s[kinds.LOW] = min(self._quiet_until_s[kinds.LOW], at_s)
+        self.unsaved = True
 
     def is_about_silence(self) -> bool:
         return bool(self._active[kinds.SIGNAL_LOSS] or self._active[kinds.SENSOR_FAULT])
@@ -104,6 +157,9 @@ class Alarms:
         """For when more time may have passed than the time line shows."""
         for kind in range(last_kind + 1):
             self._quiet_until_s[kind] = max(self._quiet_until_s[kind] - by_s, 0)
+        if last_kind >= kinds.LOW_SOON:
+            self._episodes.shorten_repeats(by_s)
+            self.muted_until_s = max(self.muted_until_s - by_s, 0)
 
     def snapshot(self) -> bytes:
         data = struct.pack(_HEADER, _VERSION, self._after_low, self._high_since_s)
@@ -111,11 +167,17 @@ class Alarms:
             levels = self._level[kind], self._acknowledged_level[kind]
             times = self._calling_since_s[kind], self._quiet_until_s[kind]
             data += struct.pack(_ENTRY, self._active[kind], *(levels + times))
-        return data
+        return data + struct.pack(_TAIL, _TAIL_VERSION, self.muted_until_s) + self._episodes.snapshot()
 
     def restore(self, data: bytes, now_s: int) -> None:
-        if len(data) != _HEADER_BYTES + _COUNT * _ENTRY_BYTES or data[0] != _VERSION:
+        end = _HEADER_BYTES + _COUNT * _ENTRY_BYTES
+        has_tail = len(data) == end + _TAIL_BYTES + episodes.SAVED_BYTES and data[end] == _TAIL_VERSION
+        if not (has_tail or len(data) == end) or data[0] != _VERSION:
             raise ValueError("not a saved alarm state")
+        if has_tail:
+            until_s = struct.unpack_from(_TAIL, data, end)[1]
+            self.muted_until_s = until_s if until_s <= now_s + 60 * LONGEST_MUTE_MIN else 0
+            self._episodes.restore(data[end + _TAIL_BYTES :], now_s)
         _, after_low, high_since_s = struct.unpack_from(_HEADER, data)
         self._after_low = bool(after_low)
         self._high_since_s = min(high_since_s, now_s)
@@ -127,6 +189,27 @@ class Alarms:
             longest_s = 60 * (_URGENT_QUIET_MIN if kind == kinds.URGENT_LOW else 1440)
             self._quiet_until_s[kind] = entry[4] if entry[4] <= now_s + longest_s else 0
         self._choose()
+
+    def _set_after_low(self, after_low: bool) -> None:
+        if after_low != self._after_low:
+            self._after_low = after_low
+            self.unsaved = True
+
+    def _end_episodes(self, now: "Situation", low: int, high: int) -> None:
+        """Drop each answer that the newest value has outdated."""
+        quiet_until_s, now_s = self._quiet_until_s, now.now_s
+        if max(quiet_until_s[: kinds.SENSOR_ENDING]) <= now_s and not self._episodes.may_repeat(now_s):
+            return
+        for kind in range(kinds.SENSOR_ENDING):
+            is_soon = kind == kinds.LOW_SOON and self._episodes.may_repeat(now_s)
+            is_new_low = kind >= kinds.SIGNAL_LOSS and self._episodes.newest_x10 < low * 10
+            if (is_soon or now_s < quiet_until_s[kind]) and (
+                is_new_low or self._episodes.ends(kind, now, low, high)
+            ):
+                quiet_until_s[kind] = 0
+                if is_soon:
+                    self._episodes.shorten_repeats(now_s)
+                self.unsaved = True
 
     def _delay_high(self, now_s: int) -> None:
         verdict = self._verdicts[kinds.HIGH]
@@ -145,6 +228,7 @@ class Alarms:
             self._active[kind] = 1
             self._note(kind, ALARM_RAISED)
         snoozed = now_s < self._quiet_until_s[kind] and level <= self._acknowledged_level[kind]
+        snoozed = snoozed or (kind == kinds.LOW_SOON and self._episodes.is_repeat(now_s))
         if not snoozed and not self._calling_since_s[kind]:
             self._calling_since_s[kind] = now_s
             self._quiet_until_s[kind] = 0
@@ -164,8 +248,10 @@ class Alarms:
         if kind <= kinds.HIGH:
             low_min, soon_min = settings.snooze_low_min, settings.snooze_low_soon_min
             return (_URGENT_QUIET_MIN, low_min, soon_min, settings.snooze_high_min)[kind]
+        if kind <= kinds.RISING_FAST:
+            return settings.snooze_rate_min
         if kind <= kinds.SENSOR_FAULT:
-            return settings.snooze_rate_min if kind <= kinds.RISING_FAST else settings.snooze_signal_min
+            return min(settings.snooze_signal_min, _SILENCE_AFTER_LOW_QUIET_MIN if self._after_low else 1440)
         if kind == kinds.CALIBRATE:
             return 120
         if kind == kinds.BATTERY:
@@ -173,11 +259,11 @@ class Alarms:
         return 360 if kind == kinds.SENSOR_ENDING and self._level[kind] == WORST else 1440
 
     def _choose(self) -> None:
-        self.sounding = kinds.NONE
+        """The highest priority, and within it the most urgent."""
+        self.sounding, highest = kinds.NONE, -1
         for kind in kinds.BY_URGENCY:
-            if self._calling_since_s[kind]:
-                self.sounding = kind
-                return
+            if self._calling_since_s[kind] and self.priority(kind) > highest:
+                self.sounding, highest = kind, self.priority(kind)
 
     def _note(self, kind: int, what: int) -> None:
         self.changes.append((kind, what))

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from vigil.seams import Source
 
 _RECONNECT_S = const(120)  # after a boot, before the silence counts as a lost signal
+_RECENT_S = const(30 * 60)  # a low that a gap hid still alarms for this long
 _OFFSET_RESOLUTION_S = const(60)  # a sensor tells the time only to the minute
 
 
@@ -109,6 +110,22 @@ class AlarmCore(Archive):
             self._heard_s = reading.time_s
         self._judge(True)
         self._notify()
+
+    def _take_missed(self, readings: "list[Reading]") -> None:
+        """While no reading is current, the newest usable one may be among those that a gap hid."""
+        usable = [reading for reading in readings if reading.has_value()]
+        if self.current() or not usable or not self.clock.is_certain:
+            return
+        time_s = usable[-1].time_s
+        if not self._guard(
+            "storage", lambda: any(one.has_value() for one in self.journal.readings(time_s + 1))
+        ):
+            self._judge(False)
+            self.alarms.take_missed(
+                self._situation, usable[-1].mg_dl_x10, self.clock.now_s() - time_s <= _RECENT_S
+            )
+            self._judge(False)
+            self._notify()
 
     def _is_fresh(self) -> bool:
         age_s = self.age_s()

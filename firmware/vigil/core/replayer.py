@@ -5,7 +5,7 @@ back to a checkpoint from before it and replay the journal.
 """
 
 from vigil import records
-from vigil.alarms.conditions import limits
+from vigil.alarms.conditions import limits, warnings
 from vigil.compat import TYPE_CHECKING, const
 from vigil.glucose.engine import span_of
 from vigil.records import Event, Reading
@@ -141,9 +141,8 @@ class Replayer:
         if isinstance(record, Event):
             engine.add_event(record, local_s)
         elif record.time_s > engine.time_s:
-            engine.add_reading(
-                record, local_s, limits(archive.settings, clock.minute_of_day(record.time_s))[0]
-            )
+            settings, minute = archive.settings, clock.minute_of_day(record.time_s)
+            engine.add_reading(record, local_s, limits(settings, minute)[0], warnings(settings, minute))
             self._save_if_due()
 
     def _failed_lately(self) -> bool:

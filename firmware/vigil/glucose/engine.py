@@ -58,8 +58,14 @@ class Engine:
     def low_soon(self) -> bool:
         return self.is_valid and bool(self.forecaster.low_soon)
 
+    def warns(self) -> bool:
+        """`low_soon`, as early or as seldom as the wearer has chosen to be alarmed."""
+        return self.is_valid and self.forecaster.warns
+
     @micropython.native
-    def add_reading(self, reading: "Reading", local_s: int = -1, low_mg_dl: int = 70) -> None:
+    def add_reading(
+        self, reading: "Reading", local_s: int = -1, low_mg_dl: int = 70, warnings: str = "balanced"
+    ) -> None:
         """`local_s` is -1 while the wall clock is not set."""
         if not reading.has_value():
             return
@@ -76,6 +82,7 @@ class Engine:
             try:
                 minute_of_day = local_s // 60 % 1440 if local_s >= 0 else -1
                 self._release_events()
+                self.forecaster.warnings = warnings
                 self.forecaster.update(self.estimator, time_s, minute_of_day, value, flags, low_mg_dl)
             except Exception as error:
                 self._restart("forecast", error)

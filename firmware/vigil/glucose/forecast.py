@@ -9,7 +9,7 @@ from vigil.glucose import network
 from vigil.glucose.features import MODEL, Features
 from vigil.glucose.fixed import PAD, decay, limited, ratio
 from vigil.glucose.personal import Personal
-from vigil.glucose.warning import LowWarning, overrule
+from vigil.glucose.warning import ChosenWarning, LowWarning, overrule
 from vigil.glucose.weights import WEIGHTS
 from vigil.records import ABOVE_RANGE, ABOVE_RANGE_X10, BELOW_RANGE, BELOW_RANGE_X10, NO_VALUE, STEP, Event
 
@@ -98,12 +98,15 @@ class Forecaster:
 
     def __init__(self, learn: bool = True, weights: bytes = WEIGHTS) -> None:
         self.learn = learn
-        self.ready = self.low_soon = False
+        self.warnings = "balanced"
+        self.ready = self.low_soon = False  # by the balanced warning or by the chosen one
+        self.warns = False  # by the chosen one alone
         self.low_probability_q16 = 0
         self._features = Features()
         self._network = network.Network(weights)
         self._personal = Personal()
         self._warning = LowWarning(self._network.threshold_q8)
+        self._chosen = ChosenWarning(self._warning)
         self._words = array("i", [0] * _WORDS)
         self._draft = array("i", [0] * 4 * _LEARNED_HORIZONS)
         self._weights_crc = struct.pack("<I", crc32(weights))
@@ -137,7 +140,10 @@ class Forecaster:
         room = value - low_mg_dl * 10 + limited(lift * 2 // 3, -_MAX_X10, _MAX_REASSURANCE_X10)
         odds_q8 = _between(_DROPS_X10, outputs, network.DROP, room)
         urgency_q8 = overrule(odds_q8, self._features.history.grid, low_mg_dl * 10)
-        self.low_soon = self._warning.update(time_s, urgency_q8, is_low, span_s if learn else 0)
+        chosen = self._chosen.update(self.warnings, time_s, urgency_q8, is_low)
+        balanced = self._warning.update(time_s, urgency_q8, is_low, span_s if learn else 0)
+        self.warns = balanced if chosen is None else chosen
+        self.low_soon = balanced or self.warns
         self.low_probability_q16 = words[_LOW_Q16] = _ONE_Q16 if is_low else _probability_q16(odds_q8)
         usual, raised = network.NIGHT_LIMITS_MG_DL
         night_q8 = outputs[network.NIGHT]
@@ -221,5 +227,6 @@ class Forecaster:
             words[:] = array(code, bytes(view[at:end]))
             at = end
         self.ready = bool(data[1])
-        self.low_soon = self._warning.is_on()
+        self.low_soon = self.warns = self._warning.is_on()
+        self._chosen = ChosenWarning(self._warning)
         self.low_probability_q16 = self._words[_LOW_Q16]

@@ -14,6 +14,8 @@ _DOUBTED_S = const(39 * 60)
 _FALSE_STEP_Q16 = const(6554)
 _FALSE_ALLOWED_S = const(30 * 3600)  # one false warning in this long leaves the threshold where it is
 _MAX_SHIFT_Q16 = const(26214)
+# How far each value of the setting `warnings` moves the threshold: from 34% to 20%, or to 56%.
+_MOVES_Q8 = {"early": -192, "few": 232}
 # Places in `LowWarning.words`.
 _ON = const(0)
 _RAISED_S = const(1)
@@ -79,3 +81,26 @@ class LowWarning:
 
     def is_on(self) -> bool:
         return bool(self.words[_ON])
+
+
+class ChosenWarning:
+    """The warning at the wearer's own trade between lows caught and false warnings.
+
+    The balanced one runs beside it whatever is chosen, because bolus advice relies on that one.
+    This one is not saved: it takes over the other's state whenever it starts.
+    """
+
+    def __init__(self, balanced: LowWarning) -> None:
+        self._balanced = balanced
+        self._own: LowWarning | None = None
+
+    def update(self, choice: str, time_s: int, odds_q8: int, is_low: bool) -> bool | None:
+        """Call it before the balanced one's `update`. None if that is the one chosen."""
+        if choice == "balanced":
+            self._own = None
+            return None
+        if not self._own:
+            self._own = LowWarning(0)
+            self._own.words[:] = self._balanced.words
+        self._own.threshold_q8 = self._balanced.threshold_q8 + _MOVES_Q8[choice]
+        return self._own.update(time_s, odds_q8, is_low)

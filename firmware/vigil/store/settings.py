@@ -42,11 +42,14 @@ SCHEMA: "dict[str, tuple[Any, ...]]" = {
     "high_delay_min": ("int", 0, 0, 240),
     "low_on": _ON,
     "low_soon_on": _ON,
+    "warnings": ("str", "balanced", ("early", "balanced", "few")),
+    "night_warnings": ("str", "same", ("same", "early", "balanced", "few")),
     "high_on": _ON,
     "signal_loss_on": _ON,
     "falling_fast_on": _OFF,
     "rising_fast_on": _OFF,
     "vibrate_only": _OFF,
+    "volume_pct": ("int", 100, 20, 100),
     "snooze_low_min": ("int", 30, 5, 60),
     "snooze_low_soon_min": ("int", 30, 5, 60),
     "snooze_high_min": ("int", 120, 15, 480),
@@ -176,6 +179,10 @@ class Settings:
         self._chosen = chosen
         for name, value in changes.items():
             setattr(self, name, value)
+
+    def was_chosen(self, name: str) -> bool:
+        """False for a setting that is only at its default."""
+        return name in self._chosen
 
     def as_dict(self) -> "dict[str, Any]":
         return {name: getattr(self, name) for name in SCHEMA}

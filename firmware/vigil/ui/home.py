@@ -94,7 +94,7 @@ def _status_row(receiver: "Receiver") -> "Row":
     time = "DEMO" if receiver.demo else words.time_of_day(receiver, receiver.clock.minute_of_day())
     if receiver.clock.is_set and not (receiver.clock.is_certain or tag):
         time += "?"  # after a power cut, until the sensor tells how long it lasted
-    marks = "≋" if receiver.settings.vibrate_only else ""
+    marks = "≋" if receiver.alarms.is_muted(receiver.clock.now_s()) else ""
     return 24, _status, time, AMBER if receiver.demo else WHITE, tag, hue, marks, receiver.battery_pct
 
 

@@ -61,11 +61,15 @@ def current(receiver: "Receiver") -> list[tuple[str, str, int, str]]:
         found.append(("⚠", link.problem_text(), AMBER, ""))
     if reminder(receiver):
         found.append(("●", "A reminder is waiting", BLUE, ""))
-    active = alarms.active()
+    active, now_s = alarms.active(), receiver.clock.now_s()
     for kind in active:
-        left_s = alarms.quiet_until_s(kind) - receiver.clock.now_s()
+        left_s = alarms.quiet_until_s(kind) - now_s
         is_implied = kind == kinds.LOW and kinds.URGENT_LOW in active
         if left_s > 0 and kind != kinds.DEVICE_FAULT and not is_implied:
             left = words.span(left_s + 59 if left_s < 7200 else (left_s + 1800) // 3600 * 3600)
             found.append(("⍉", f"{words.ALARMS[kind]}: quiet {left}", RED if kind <= kinds.LOW else GREY, ""))
+    if kinds.LOW_SOON in active and alarms.quiet_until_s(kinds.LOW_SOON) <= now_s:
+        found.append(("⚠", "Low soon", AMBER, ""))  # a repeat, which does not sound
+    if alarms.muted_until_s > now_s:
+        found.append(("≋", "Vibrate only for " + words.span(alarms.muted_until_s - now_s + 59), GREY, ""))
     return found

@@ -59,7 +59,11 @@ def read_weights(path: Path) -> bytes:
 
 
 def rows(
-    trace: Trace, interpreter: runtime.MicroPython | None = None, weights: bytes = WEIGHTS, learn: bool = True
+    trace: Trace,
+    interpreter: runtime.MicroPython | None = None,
+    weights: bytes = WEIGHTS,
+    learn: bool = True,
+    warnings: str = "balanced",
 ) -> Iterator[list[str]]:
     """One row of `COLUMNS` for each reading that has a value."""
     interpreter = interpreter or runtime.find()
@@ -74,6 +78,7 @@ def rows(
             tables.default_dir(),
             source.with_name("weights.bin"),
             str(int(learn)),
+            warnings,
             heap_kb=1024,
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,

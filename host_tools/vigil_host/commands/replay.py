@@ -3,6 +3,7 @@ import csv
 from pathlib import Path
 
 from vigil.glucose.weights import WEIGHTS
+from vigil.store.settings import SCHEMA
 from vigil_host import output
 from vigil_host.analysis import replay
 from vigil_host.data import importers
@@ -14,6 +15,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--out", type=Path, required=True, metavar="CSV", help="one row for each reading")
     parser.add_argument("--weights", type=Path, metavar="PY", help="the forecast's, from 'vigil train'")
     parser.add_argument("--no-learning", action="store_true", help="keep the forecast from adapting")
+    parser.add_argument(
+        "--warnings",
+        choices=SCHEMA["warnings"][2],
+        default="balanced",
+        help="more lows caught in time, or fewer false warnings (default: %(default)s)",
+    )
     importers.add_options(parser)
 
 
@@ -29,7 +36,8 @@ def run(args: argparse.Namespace) -> None:
     ):
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(replay.COLUMNS)
-        for done, row in enumerate(replay.rows(trace, weights=weights, learn=not args.no_learning)):
+        rows = replay.rows(trace, weights=weights, learn=not args.no_learning, warnings=args.warnings)
+        for done, row in enumerate(rows):
             writer.writerow(row)
             if done % 500 == 0:
                 advance(done)

@@ -1,6 +1,7 @@
 """Runs under MicroPython: records in, a line of the engine's raw outputs for each reading out.
 
-Arguments: the records file, the folder of risk tables, the forecast's weights, and 1 or 0 for learning.
+Arguments: the records file, the folder of risk tables, the forecast's weights, 1 or 0 for learning,
+and the setting `warnings`.
 """
 
 import sys
@@ -42,7 +43,8 @@ class Replay:
         engine, now = self._engine, self._now
         self._wait_until(reading.time_s)
         now.minute_of_day = local_s // 60 % 1440
-        engine.add_reading(reading, local_s, conditions.limits(self._settings, now.minute_of_day)[0])
+        low_mg_dl = conditions.limits(self._settings, now.minute_of_day)[0]
+        engine.add_reading(reading, local_s, low_mg_dl, self._settings.warnings)
         self._check()
         now.mg_dl_x10 = reading.mg_dl_x10
         now.set_outlook(engine, False)
@@ -56,7 +58,7 @@ class Replay:
             engine.risk_q8,
             engine.ea1c.pct_x1000 if engine.ea1c.shown else 0,
             active[0] if active else kinds.NONE,
-            int(engine.low_soon()),
+            int(engine.warns()),
             forecaster.low_probability_q16,
             forecaster.night_low_probability_q16(),
         ]
@@ -77,6 +79,7 @@ class Replay:
 
 def main() -> None:
     settings = Settings()
+    settings.set("warnings", sys.argv[5])
     with open(sys.argv[3], "rb") as file:
         forecaster = Forecaster(sys.argv[4] == "1", file.read())
     path = f"{sys.argv[2]}/{risk.profile_for(settings.age_years)}.bin"

@@ -14,7 +14,8 @@ if TYPE_CHECKING:
     from vigil.ui.shell import Shell
 
 _WRITES = (
-    "log remove change_setting set_clock dismiss_fault test_alarm add dismiss choose forget scan calibrate"
+    "log remove change_setting set_clock dismiss_fault test_alarm add dismiss choose forget scan calibrate "
+    "mute check_again"
 )
 
 
@@ -27,7 +28,7 @@ class WithoutWrites:
     """While it is entered, whatever the screens ask the receiver to change is ignored."""
 
     def __init__(self, receiver: "Receiver") -> None:
-        self._owners = [receiver, receiver.link] + (
+        self._owners = [receiver, receiver.link, receiver.alarms] + (
             [receiver.insights.reminders] if receiver.insights else []
         )
 

@@ -20,6 +20,8 @@ class Main(Menu):
 
     def items(self) -> "Sequence[Row]":
         receiver = self.receiver
+        count = len(notices.current(receiver))
+        is_quiet = receiver.alarms.muted_until_s > receiver.clock.now_s()
         items: list[Row] = [
             ("Risk", "", "risk.Risk"),
             ("Time in range", "", "statistics.Ranges"),
@@ -30,16 +32,23 @@ class Main(Menu):
             ("Alarm history", "", "history.AlarmHistory"),
             ("Sensor", "", "sensor.Sensor"),
             ("Settings", "", "settings.Settings"),
+            ("Quiet for a while", "≋" if is_quiet else "", "alarms.quiet"),
             ("Lock buttons", "⚿", self.shell.lock),
+            ("Notices", f"⚠ {count}" if count else "", "menu.Notices"),
         ]
         if not receiver.insights:  # safe mode
             items = [item for item in items if item[0] not in _FROM_INSIGHTS]
         if receiver.settings.mode == "diabetes":
             items.insert(1, ("Bolus advice", "", "advice.start"))
-        count = len(notices.current(receiver))
-        if count:
-            items.insert(0, ("Notices", f"⚠ {count}", "menu.Notices"))
         return items
+
+    def body(self) -> "list[Row]":
+        rows = super().body()
+        if not self.index and notices.current(
+            self.receiver
+        ):  # the list wraps round, so they are one press up
+            self.hints = ("▲ ⚠ Notices", "", "OK Choose")
+        return rows
 
 
 class Notices(Menu):

@@ -1,6 +1,7 @@
 """Every setting, in groups. What each may be comes from the store's schema."""
 
 from vigil import calendar, units
+from vigil.alarms.conditions import wants_low_soon
 from vigil.compat import TYPE_CHECKING, const
 from vigil.store.settings import SCHEMA
 from vigil.ui import words
@@ -20,6 +21,7 @@ _LAST_YEAR = const(2060)
 _GLUCOSE = "glucose"
 _TIME = "time"
 _AREA = "area"
+_TRADES = (("Early", "early"), ("Balanced", "balanced"), ("Few", "few"))
 
 # A setting is (name, label) if it is on or off, (name, label, options) if it is a choice, and otherwise
 # (name, label, unit, step, decimal places, value to start from if none was entered).
@@ -32,6 +34,8 @@ GROUPS: "dict[str, tuple[Row, ...]]" = {
         ("night_start_min", "Night starts", _TIME, 15, 0, 0),
         ("night_end_min", "Night ends", _TIME, 15, 0, 0),
         ("high_delay_min", "Wait before a high", "min", 5, 0, 0),
+        ("warnings", "Low soon, by day", _TRADES),
+        ("night_warnings", "Low soon, at night", (("As by day", "same"),) + _TRADES),
     ),
     "Alarms on or off": (
         ("vibrate_only", "Vibrate only"),
@@ -42,6 +46,7 @@ GROUPS: "dict[str, tuple[Row, ...]]" = {
         ("rising_fast_on", "Rising fast"),
         ("signal_loss_on", "No signal"),
     ),
+    "Sound": (("volume_pct", "Volume", "%", 20, 0, 0),),
     "Snoozes": (
         ("snooze_low_min", "Low", "min", 5, 0, 0),
         ("snooze_low_soon_min", "Low soon", "min", 5, 0, 0),
@@ -96,7 +101,7 @@ GROUPS: "dict[str, tuple[Row, ...]]" = {
     ),
 }
 _WARNINGS = {
-    "vibrate_only": "Only an urgent low will make a sound.",
+    "vibrate_only": "Only an urgent low, or a low that you leave for 5 minutes, will sound.",
     "low_on": "Nothing will tell you of a low until it is urgent.",
     "signal_loss_on": "You will not be told when readings, and so alarms, stop.",
 }
@@ -121,6 +126,7 @@ class Settings(Menu):
         ]
         items.insert(3, ("Test the alarms", "", "first_run.AlarmTest"))
         items.insert(5, ("Date and time", "", "settings.set_clock"))
+        items.insert(3, ("Volume", f"{self.receiver.settings.volume_pct}%", "alarms.volume"))
         return items
 
 
@@ -132,8 +138,12 @@ class Group(Menu):
     def items(self) -> "Sequence[Any]":
         return GROUPS[self.title]
 
+    def _value(self, name: str) -> "Any":
+        settings = self.receiver.settings
+        return wants_low_soon(settings) if name == "low_soon_on" else getattr(settings, name)
+
     def describe(self, item: "Any") -> "Row":
-        value = getattr(self.receiver.settings, item[0])
+        value = self._value(item[0])
         if len(item) == 2:
             text = "✓ On" if value else "Off"
         elif len(item) == 3:
@@ -144,10 +154,13 @@ class Group(Menu):
 
     def choose(self, item: "Any") -> None:
         shell, name = self.shell, item[0]
+        if name.endswith("warnings"):
+            shell.open("alarms.Warnings", *item)
+            return
         if len(item) > 2:
             shell.push(editor(shell, name))
             return
-        wanted = not getattr(self.receiver.settings, name)
+        wanted = not self._value(name)
 
         def switch() -> None:
             shell.attempt(self.receiver.change_setting, name, wanted)
