@@ -2,11 +2,12 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/ready
+PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist loadfile --no-loadscope-reorder
 # The public data sets and the speed baseline are optional, and not part of the project.
 VIGIL_REFERENCE ?= ../shared
 BASELINE ?= $(wildcard $(VIGIL_REFERENCE)/tools/float_imm.py)
 
-.PHONY: help setup demo sim test lint bench image flash soak measure pictures clean
+.PHONY: help setup demo sim test test-slow lint bench image flash soak measure pictures clean
 
 help: ## list the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-12s %s\n", $$1, $$2 }' Makefile
@@ -26,8 +27,11 @@ demo: $(READY) ## run the receiver through some simulated days
 sim: $(READY) ## the receiver in a browser
 	@$(BIN)/vigil sim
 
-test: $(READY) ## run the tests
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist loadfile --no-loadscope-reorder
+test: $(READY) ## run the tests that need only .venv
+	$(PYTEST) -m 'not slow'
+
+test-slow: $(READY) ## the rest: they need compilers, the emulator, a browser or a server
+	$(PYTEST) -m slow
 
 lint: $(READY) ## ruff, and mypy for the host and for each MicroPython port
 	$(BIN)/ruff check .

@@ -24,10 +24,10 @@ else:
         return value
 
     class _Address(int):
-        """Lets `ptr8(uint(pointer) + count)` move a byte pointer on, as it does in viper."""
+        """Lets `ptr8(uint(pointer) + bytes)` move a pointer on, as it does in viper."""
 
         def __add__(self, count: int) -> "_Address":
-            self.view = self.view[count:]
+            self.count = count
             return self
 
     def uint(value: object) -> int:
@@ -38,9 +38,12 @@ else:
         return address
 
     def ptr8(value: object) -> object:
-        return value.view if type(value) is _Address else value
+        return value.view[value.count :] if type(value) is _Address else value
 
-    const = ptr16 = ptr32 = _unchanged
+    def ptr32(value: object) -> object:
+        return value.view[value.count >> 2 :] if type(value) is _Address else value
+
+    const = ptr16 = _unchanged
     try:
         import micropython
     except ImportError:

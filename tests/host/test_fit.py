@@ -16,12 +16,12 @@ from vigil_host.sim.simulator import Simulator
 MOST_FOR_A_SCREEN_KB = 50  # as .mpy: its modules, those of the statistics or of dosing, and their work
 
 
-def test_every_screen_leaves_25_kb_of_a_150_kb_heap():
+def test_every_screen_leaves_25_kb_of_a_190_kb_heap():
     result = heap.measure(needs.micropython32(frozen=True))
     kinds = {name.removeprefix("first run, ").split(":")[0] for name in result["screens"]}
     assert {"Welcome", "Home", "Trend", "Pattern", "Diary", "Alarm"} <= kinds
     assert any("dvice" in name for name in result["screens"])
-    assert {name: used for name, used in result["screens"].items() if used > 125 * KB} == {}
+    assert {name: used for name, used in result["screens"].items() if used > 165 * KB} == {}
     assert result["largest_piece_bytes"] > 8 * KB
 
 

@@ -9,7 +9,7 @@ from array import array
 
 import framebuf
 
-from vigil.compat import TYPE_CHECKING, const, micropython, ptr8, ptr16
+from vigil.compat import TYPE_CHECKING, const, micropython, ptr8, ptr32, uint
 
 if TYPE_CHECKING:
     from collections.abc import Sequence
@@ -19,7 +19,8 @@ if TYPE_CHECKING:
 SIZE_PX = const(240)
 _ROW_BYTES = const(120)
 _HIDDEN_ROWS = const(80)  # the controller has 320
-_SLICE_ROWS = const(24)  # about 6 ms of conversion and transfer between yields
+_SLICE_ROWS = const(24)  # about 5 ms of conversion and transfer between yields
+_BUFFER_ROWS = const(4)
 _BACKLIGHT_HZ = const(20_000)  # no flicker, and no whine
 _SETTLE_MS = const(120)  # the datasheet's wait after a reset and between sleep commands
 _COMMAND_MS = const(5)
@@ -40,16 +41,35 @@ _COLMOD = b"\x3a"
 
 
 @micropython.viper
-def _expand_row(line: ptr16, pixels: ptr8, colours: ptr16, source: int) -> int:
-    """Turn the row at byte `source` into RGB565; returns where the next row starts."""
-    target = 0
-    while target < SIZE_PX:
-        pair = pixels[source]
-        line[target] = colours[pair >> 4]
-        line[target + 1] = colours[pair & 15]
-        source += 1
-        target += 2
-    return source
+def _expand(lines: ptr32, pixels: ptr8, pairs: ptr32, top: int, rows: int) -> object:
+    """Turn rows into RGB565, two pixels at a look-up."""
+    pixels = ptr8(uint(pixels) + top * _ROW_BYTES)
+    left = rows * (_ROW_BYTES // 8)
+    while left:
+        lines[0] = pairs[pixels[0]]
+        lines[1] = pairs[pixels[1]]
+        lines[2] = pairs[pixels[2]]
+        lines[3] = pairs[pixels[3]]
+        lines[4] = pairs[pixels[4]]
+        lines[5] = pairs[pixels[5]]
+        lines[6] = pairs[pixels[6]]
+        lines[7] = pairs[pixels[7]]
+        lines = ptr32(uint(lines) + 32)
+        pixels = ptr8(uint(pixels) + 8)
+        left -= 1
+    return None
+
+
+@micropython.viper
+def _fill_pairs(pairs: ptr32, rgb: ptr8) -> object:
+    for pair in range(256):
+        word = 0
+        for side in range(2):
+            at = 3 * (pair & 15 if side else pair >> 4)
+            colour = (rgb[at] & 0xF8) << 8 | (rgb[at + 1] & 0xFC) << 3 | rgb[at + 2] >> 3
+            word |= ((colour & 0xFF) << 8 | colour >> 8) << 16 * side  # the panel takes the high byte first
+        pairs[pair] = word
+    return None
 
 
 class St7789:
@@ -68,8 +88,8 @@ class St7789:
         self._cs = cs
         self._reset = reset
         self._backlight = backlight_pwm
-        self._line = array("H", range(SIZE_PX))
-        self._colours = array("H", range(16))
+        self._lines = array("I", range(_BUFFER_ROWS * _ROW_BYTES))
+        self._pairs = array("I", range(256))  # the colours of both pixels of each byte
         self._changed = bytearray(SIZE_PX)
 
     async def start(self) -> None:
@@ -93,10 +113,7 @@ class St7789:
 
     def set_palette(self, rgb: "Sequence[int]") -> None:
         """Red, green and blue, 0 to 255, for each of the 16 colours in turn."""
-        for index in range(16):
-            red, green, blue = rgb[3 * index], rgb[3 * index + 1], rgb[3 * index + 2]
-            colour = (red & 0xF8) << 8 | (green & 0xFC) << 3 | blue >> 3
-            self._colours[index] = (colour & 0xFF) << 8 | colour >> 8  # the panel takes the high byte first
+        _fill_pairs(self._pairs, bytes(rgb))
         self.mark(0, SIZE_PX)
 
     def set_brightness(self, pct: int) -> None:
@@ -109,18 +126,14 @@ class St7789:
     async def flush(self) -> None:
         """Send the marked rows, a slice at a time."""
         changed = self._changed
-        top = 0
-        while top < SIZE_PX:
-            end = top
-            while end < SIZE_PX and changed[end] and end - top < _SLICE_ROWS:
-                changed[end] = 0
-                end += 1
-            if end == top:
-                top += 1
-                continue
+        top = changed.find(b"\x01")
+        while top >= 0:
+            end = changed.find(b"\x00", top, top + _SLICE_ROWS)
+            end = end if end >= 0 else min(top + _SLICE_ROWS, SIZE_PX)
+            changed[top:end] = bytes(end - top)
             self._send_rows(top, end)
-            top = end
             await asyncio.sleep_ms(0)
+            top = changed.find(b"\x01", end)
 
     async def wake(self) -> None:
         """The picture is brought up to date before it is shown. The backlight stays as it was."""
@@ -142,10 +155,12 @@ class St7789:
         hidden = _HIDDEN_ROWS if self.upside_down else 0
         self._command(_RASET, struct.pack(">HH", top + hidden, end - 1 + hidden))
         self._begin(_RAMWR)
-        source = top * _ROW_BYTES
-        for _ in range(top, end):
-            source = _expand_row(self._line, self.pixels, self._colours, source)
-            self._spi.write(self._line)
+        lines = self._lines
+        while top < end:
+            rows = _BUFFER_ROWS if end - top > _BUFFER_ROWS else end - top
+            _expand(lines, self.pixels, self._pairs, top, rows)
+            self._spi.write(lines if rows == _BUFFER_ROWS else memoryview(lines)[: rows * _ROW_BYTES])
+            top += rows
         self._end()
 
     def _command(self, code: bytes, data: bytes = b"") -> None:

@@ -21,6 +21,7 @@ WIDTH_PX = const(240)
 _HEIGHT_PX = const(240)
 _ROW_BYTES = const(120)
 _MOST_GLYPHS = const(64)  # more than fit across the screen
+_SLICE_PX = const(80)  # rows drawn between yields: some 6 ms of text
 _RISE_BIAS = const(64)
 _UNKNOWN = const(63)  # "?" stands for any character that a font lacks
 
@@ -96,8 +97,13 @@ def _lay_out(glyphs: ptr16, font: ptr8, utf8: ptr8, length: int) -> int:
 
 
 @micropython.viper
-def _paint(pixels: ptr8, height: int, font: ptr8, glyphs: ptr16, x: int, baseline: int, shades: int) -> int:
-    """Draw the glyphs that lie wholly inside; returns how many did not. `shades` has a nibble a level."""
+def _paint(pixels: ptr8, place: int, font: ptr8, glyphs: ptr16, x: int, baseline: int, shades: int) -> int:
+    """Draw the glyphs that lie wholly inside `place` rows; returns how many did not.
+
+    `shades` has a nibble a level.
+    """
+    height = place
+    solid = shades >> 12
     outside = 0
     index = 0
     while glyphs[index]:
@@ -107,34 +113,37 @@ def _paint(pixels: ptr8, height: int, font: ptr8, glyphs: ptr16, x: int, baselin
         x += font[at]
         y = baseline + _RISE_BIAS - font[at + 2]
         width = font[at + 3]
-        bottom = y + font[at + 4]
-        if left < 0 or left + width > WIDTH_PX or y < 0 or bottom > height:
+        rows = font[at + 4]
+        if left < 0 or left + width > WIDTH_PX or y < 0 or y + rows > height:
             outside += 1
             continue
         at += 5
-        column = 0
-        while y < bottom:
+        place = y * WIDTH_PX + left
+        row_end = place + width
+        unread = rows * width
+        while unread > 0:
             run = font[at]
             at += 1
-            remaining = (run >> 2) & 31
-            if run < 128:
-                column += remaining
-                remaining = 0
-            while remaining >= 0:
-                while column >= width:
-                    column -= width
-                    y += 1
-                level = 3 if remaining else run & 3
-                if level:
-                    place = y * WIDTH_PX + left + column
-                    shift = 0 if place & 1 else 4
-                    shade = (shades >> 4 * level) & 15
-                    pixels[place >> 1] = pixels[place >> 1] & (0xF0 >> shift) | shade << shift
-                column += 1
-                remaining -= 1
-            if column == width:
-                column = 0
-                y += 1
+            count = run >> 2 & 31
+            unread = unread - count - 1
+            if not run >> 7:
+                place += count
+                count = 0
+            while True:
+                while not place - row_end >> 31:
+                    place = place + WIDTH_PX - width
+                    row_end += WIDTH_PX
+                if not count:
+                    break
+                pair = pixels[place >> 1]
+                pixels[place >> 1] = pair & 0xF0 | solid if place & 1 else solid << 4 | pair & 15
+                place += 1
+                count -= 1
+            if run & 3:
+                shade = shades >> ((run & 3) << 2) & 15
+                pair = pixels[place >> 1]
+                pixels[place >> 1] = pair & 0xF0 | shade if place & 1 else shade << 4 | pair & 15
+            place += 1
     return outside
 
 
@@ -170,7 +179,10 @@ class Canvas(framebuf.FrameBuffer):
         paper: int = BLACK,
     ) -> int:
         """Returns the text's width. `paper` is the colour already behind it."""
-        width = measure(text, font)
+        if not text:
+            return 0
+        utf8 = text.encode()
+        width = _lay_out(_glyphs, font, utf8, len(utf8))
         _paint(self.pixels, self.height, font, _glyphs, x - width * align // 2, baseline, _shades(ink, paper))
         return width
 
@@ -217,6 +229,7 @@ class Frame:
                 for _ in row[1](canvas, *row[2:]) or ():
                     yield False
                 self._display.mark(top, height)
-                yield False
+                if top // _SLICE_PX != (top + height) // _SLICE_PX:
+                    yield False
             self._drawn[place] = row
             top += height

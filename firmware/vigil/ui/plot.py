@@ -26,8 +26,9 @@ class Scale:
         self.top_mg_dl = 220 if peak_mg_dl <= 220 else 300 if peak_mg_dl <= 300 else 404
 
     def y(self, mg_dl: int) -> int:
-        below_top = self.top_mg_dl - max(_FLOOR_MG_DL, min(mg_dl, self.top_mg_dl))
-        return 3 + below_top * (self._canvas.height - 7) // (self.top_mg_dl - _FLOOR_MG_DL)
+        top = self.top_mg_dl
+        below_top = 0 if mg_dl > top else top - (mg_dl if mg_dl > _FLOOR_MG_DL else _FLOOR_MG_DL)
+        return 3 + below_top * (self._canvas.height - 7) // (top - _FLOOR_MG_DL)
 
     def draw_target(self, mmol: bool) -> None:
         """The consensus range, whose edges label the axis."""
@@ -144,11 +145,13 @@ def _draw(
             drawn_x = path[at]
             canvas.fill_rect(LEFT_PX + drawn_x, scale.y(2 * path[at + 1]) - 1, 2, 2, GREEN)
     size = 3 if span_s <= 8 * 3600 else 2
+    drawn = 0
     for at in range(PLOT_PX):
         if levels[at]:
             canvas.fill_rect(LEFT_PX + at, scale.y(2 * levels[at]) - 1, size, size, _INKS[zones[at]])
-        if at % 32 == 31:
-            yield
+            drawn += 1
+            if not drawn & 31:
+                yield
 
 
 def _draw_forecast(canvas: "Canvas", scale: Scale, ahead: bytes) -> "Iterator[None]":
@@ -163,4 +166,5 @@ def _draw_forecast(canvas: "Canvas", scale: Scale, ahead: bytes) -> "Iterator[No
             canvas.vline(x + step, top, low + (low_2 - low) * step // width - top + 1, BLUE - DEEP)
         canvas.line(x, middle, x + width, middle_2, BLUE)
         canvas.line(x, middle + 1, x + width, middle_2 + 1, BLUE)
-        yield
+        if at % 24 == 20:
+            yield

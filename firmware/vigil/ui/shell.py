@@ -1,7 +1,6 @@
 """Decides which screen is shown, draws what changed on it, and dims and sleeps the display."""
 
 import asyncio
-import gc
 import time
 
 from vigil.alarms import kinds
@@ -202,10 +201,10 @@ class Shell:
                 self.open("reminders.Ringing", reminder)
 
     def _unload(self) -> None:
-        if screens.unload_all_but([type(screen).__module__ for screen in self.stack]):
-            if self.receiver.insights and not any(screen.uses_insights for screen in self.stack):
-                self.receiver.insights.release()
-            gc.collect()
+        insights, stack = self.receiver.insights, self.stack
+        has_unloaded = screens.unload_all_but([type(screen).__module__ for screen in stack])
+        if has_unloaded and insights and not any(screen.uses_insights for screen in stack):
+            insights.release()
 
     def _is_at_root(self) -> bool:
         return self.top() is self._alarm or len(self.stack) == 1

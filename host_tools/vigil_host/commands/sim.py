@@ -81,7 +81,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         default="host",
         help="32 and frozen are built on first use",
     )
-    add("--heap-kb", type=_between(32, 65536), default=0, metavar="KB", help="default: 150 if frozen")
+    add("--heap-kb", type=_between(32, 65536), default=0, metavar="KB", help="default: 190 if frozen")
     add("--flash-kb", type=_between(192, 16384), metavar="KB", help="default: a Pico W's, or enough for FILE")
     add("--chip", choices=CHIPS, default="rp2", help="its epoch, and whether its clock survives a reset")
     add("--radio", choices=("nimble", "btstack"), default="nimble", help="btstack cannot pair")

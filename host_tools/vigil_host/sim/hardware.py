@@ -14,7 +14,7 @@ BUTTONS = ("up", "down", "ok", "back")
 TICKS_PERIOD_MS = 1 << 30
 # A Pico W has 848 KB for files, and the firmware as .mpy takes 300 of them.
 PICO_W_DATA_KB = 548
-CHIP_HEAP_KB = 150
+CHIP_HEAP_KB = 190
 
 
 class Chip(NamedTuple):

@@ -20,8 +20,8 @@ def load(name: str) -> "Any":
 def unload_all_but(wanted: list[str]) -> bool:
     """True if any module went."""
     needs_dosing = _PREFIX + "advice" in wanted or _PREFIX + "risk" in wanted
-    prefixes = (_PREFIX,) if needs_dosing else (_PREFIX, _DOSING)
-    unwanted = [name for name in sys.modules if name not in wanted and any(map(name.startswith, prefixes))]
+    other = _PREFIX if needs_dosing else _DOSING
+    unwanted = [name for name in sys.modules if (_PREFIX in name or other in name) and name not in wanted]
     for name in unwanted:
         del sys.modules[name]
         package, module = name.rsplit(".", 1)

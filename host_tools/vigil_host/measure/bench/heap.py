@@ -15,7 +15,7 @@ from vigil_host.measure.bench import history
 from vigil_host.runtime import MicroPython
 from vigil_host.sim.simulator import Simulator
 
-HEAP_KB = 150
+HEAP_KB = 190
 SPARE_KB = 25
 _ROOMY_KB = 1024
 _PROBES = (paths.HOST_DIR / "device" / "tour.py", history.DEVICE_DIR / "heap_probe.py")

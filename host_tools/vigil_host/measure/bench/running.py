@@ -1,6 +1,8 @@
 """The whole application on the emulated board, watched from outside: boot, screens and duty cycles."""
 
 from collections.abc import Callable
+from functools import partial
+from statistics import mean
 from typing import Any
 
 from vigil_host.deploy import bundle, flash_image
@@ -14,6 +16,9 @@ from vigil_host.sim import packets
 _LONGEST_S = 30
 _IDLE_S = 20  # one whole round of the application's timers
 _DARK_AFTER_S = 60
+_PRESSES = {"open_menu": "ok", "move_in_menu": "down", "back_to_home": "back"}
+_ROUNDS = 4  # enough for garbage collections to fall among them
+_FRAME_ON_WIRE_MS = 240 * 240 * 16 / 24_000  # at the 24 MHz that MicroPython gives the RP2040's SPI
 
 
 def measure() -> dict[str, Any]:
@@ -36,12 +41,13 @@ def measure() -> dict[str, Any]:
     for _ in range(3):
         send_reading()
     _cost(rig, lambda: rig.press("back"))
-    screen = {
-        "new_reading": _cost(rig, send_reading),
-        "open_menu": _cost(rig, lambda: rig.press("ok")),
-        "move_in_menu": _cost(rig, lambda: rig.press("down")),
-        "back_to_home": _cost(rig, lambda: rig.press("back")),
-    }
+    screen = {"new_reading": _cost(rig, send_reading)}
+    rounds = [
+        [_cost(rig, partial(rig.press, button)) for button in _PRESSES.values()] for _ in range(_ROUNDS)
+    ]
+    for name, costs in zip(_PRESSES, zip(*rounds, strict=True), strict=True):
+        times_ms = [cost["ms"] for cost in costs]
+        screen[name] = costs[0] | {"ms": round(mean(times_ms)), "worst_ms": max(times_ms)}
     chip.run(_DARK_AFTER_S, lambda: not rig.panel.is_lit)
     if rig.panel.is_lit or rig.panel.backlight:
         raise VigilError(f"the display was still lit {_DARK_AFTER_S} s after the last press")
@@ -51,7 +57,7 @@ def measure() -> dict[str, Any]:
         "dark_reading_ms": dark_reading["ms"],
         "lit_reading_ms": screen["new_reading"]["ms"],
     }
-    return {"boot_ms": round(boot_ms), "screen": screen, "duty": duty}
+    return {"boot_ms": round(boot_ms), "frame_on_wire_ms": _FRAME_ON_WIRE_MS, "screen": screen, "duty": duty}
 
 
 def _cost(rig: Rig, action: Callable[[], object]) -> dict[str, int]:
