@@ -10,6 +10,8 @@ from vigil import calendar
 from vigil.compat import TYPE_CHECKING, const
 
 if TYPE_CHECKING:
+    from collections.abc import Callable
+
     from vigil.seams import Rtc, Ticks
 
 START_S = const(30 * 86400)  # leaves room for records from before the first boot
@@ -34,6 +36,10 @@ class Clock:
         self._uptime_s = 0
         self._base_s = START_S
         self._wall_is_pinned = False
+        self._hint_s = 0  # by how much an RTC that nothing has confirmed is ahead of the time line
+        self.has_rtc_hint = False
+        self.on_certain: Callable[[], object] | None = None  # called before the RTC is set
+        self.resumed_s = START_S  # the time line at the boot
         self.offset_s = 0
         self.skipped_s = 0  # the sum of all jumps since the boot
         self.is_set = False
@@ -55,50 +61,55 @@ class Clock:
         return self._uptime_s * 1000 + self._ms
 
     def local_s(self, time_s: int | None = None) -> int:
-        return (self.now_s() if time_s is None else time_s) + self.offset_s
+        time_s = self.now_s() if time_s is None else time_s
+        return time_s + self.offset_s + (self._hint_s if time_s >= self.resumed_s + self.skipped_s else 0)
 
     def minute_of_day(self, time_s: int | None = None) -> int:
         return self.local_s(time_s) // 60 % 1440 if self.is_set else -1
 
     def set_local(self, local_s: int) -> None:
-        self.offset_s = local_s - self.now_s()
+        self.offset_s = local_s - self.now_s() - self._hint_s
         self.is_set = True
         self.needs_setting = False
         # The wearer has made up for the time off; the sensor must not add it to the wall clock again.
         self._wall_is_pinned = not self.is_certain
 
     def advance_to(self, time_s: int) -> None:
+        """Unconfirmed, it goes no further than a running RTC allows."""
         jump_s = time_s - self.now_s()
-        if jump_s > 0:
-            self._base_s += jump_s
-            self.skipped_s += jump_s
-            if self._wall_is_pinned:
-                self.offset_s -= jump_s
-            self.sync_rtc()
+        self._jump(min(jump_s, self._hint_s) if self.has_rtc_hint and not self.is_certain else jump_s)
 
     def confirm(self, time_s: int) -> None:
         """A sensor known from before the restart proves that it is at least `time_s` now."""
-        self.advance_to(time_s)
+        self._jump(time_s - self.now_s())
         self._become_certain()
 
     def write_off(self) -> None:
-        """A new sensor cannot tell how long the receiver was off: go on from here."""
+        """A new sensor cannot tell how long the receiver was off: go on from here, or from the RTC's time."""
         if not self.is_certain:
+            self._jump(self._hint_s)
             self.was_written_off = True
-            self.needs_setting = self.is_set and not self._wall_is_pinned
+            self.needs_setting |= self.is_set and not (self._wall_is_pinned or self.has_rtc_hint)
             self._become_certain()
 
-    def resume(self, saved: bytes | None, newest_s: int) -> None:
-        """Go on after a restart, from `snapshot()` and the time of the newest stored record."""
+    def resume(self, saved: bytes | None, newest_s: int, trusts_rtc: bool = True) -> None:
+        """Go on after a restart, from `snapshot()` and the time of the newest stored record.
+
+        An ESP32's RTC can be hours fast after a crash or a brown-out. Without `trusts_rtc` it only keeps
+        the wall clock until `confirm` or `write_off`.
+        """
         if saved and len(saved) == struct.calcsize(_FORMAT) and saved[0] == _VERSION:
             _, is_set, saved_s, self.offset_s = struct.unpack(_FORMAT, saved)
             self.is_set, self.needs_setting = is_set > 0, is_set > 1
             newest_s = max(newest_s, saved_s)
         if newest_s > 0:
-            rtc_s = self._rtc_s()
-            self.is_certain = -_RTC_SLACK_S <= rtc_s - newest_s <= _LONGEST_OFF_S
-            resumed_s = max(newest_s, rtc_s) if self.is_certain else newest_s
+            off_s = self._rtc_s() - newest_s
+            self.is_certain = -_RTC_SLACK_S <= off_s <= _LONGEST_OFF_S
+            if self.is_certain and off_s > _RTC_SLACK_S and not trusts_rtc:
+                self.is_certain, self.has_rtc_hint, self._hint_s = False, True, off_s
+            resumed_s = newest_s + max(off_s, 0) if self.is_certain else newest_s
             self._base_s += max(resumed_s - self.now_s(), 0)
+        self.resumed_s = self.now_s()
         self.sync_rtc()
 
     def snapshot(self) -> bytes:
@@ -116,8 +127,23 @@ class Clock:
         fields = self._rtc.datetime()
         return calendar.from_fields(*(fields[:3] + fields[4:7])) - calendar.from_fields(_RTC_YEAR, 1, 1)
 
+    def _jump(self, jump_s: int) -> None:
+        if jump_s > 0:
+            hinted_s = min(jump_s, self._hint_s)  # the wall clock has had this much already
+            self._hint_s -= hinted_s
+            self._base_s += jump_s
+            self.skipped_s += jump_s
+            if self._wall_is_pinned:
+                self.offset_s -= jump_s - hinted_s
+            self.sync_rtc()
+
     def _become_certain(self) -> None:
         if not self.is_certain:
+            if self._wall_is_pinned:
+                self.offset_s += self._hint_s
             self.is_certain = True
             self._wall_is_pinned = False
+            self._hint_s = 0
+            if self.on_certain:
+                self.on_certain()
             self.sync_rtc()

@@ -14,6 +14,7 @@ _MESSAGES = {
     "memory": "Too little memory for trend and forecast. Low and high alarms still work.",
     "filter": "Trend and forecast failed. Low and high alarms still work.",
     "forecast": "Forecast failed. Low and high alarms still work.",
+    "ledger": "Insulin and carbs on board failed, so advice is off. Alarms still work.",
     "ea1c": "The HbA1c estimate failed. Alarms still work.",
     "tables": "Risk table missing or damaged, so risk is off. Alarms still work.",
     "display": "The display failed. Alarms still work.",

@@ -6,23 +6,24 @@ from vigil import faults, records
 from vigil.alarms import kinds, patterns
 from vigil.compat import TYPE_CHECKING, const
 from vigil.core.alarm_core import AlarmCore
+from vigil.core.timekeeper import Timekeeper
 
 if TYPE_CHECKING:
-    from collections.abc import Callable, Iterator
+    from collections.abc import Iterator
     from typing import Any
 
     from vigil.clock import Clock
+    from vigil.core.bookkeeper import Bookkeeper
     from vigil.core.replayer import Replayer
     from vigil.glucose.engine import Engine
     from vigil.insight.service import Insights
+    from vigil.ledger.account import Ledger
     from vigil.records import Event, Reading
 
 # Each level of safe mode leaves out more that could be the cause of a crash.
 NORMAL = const(0)
 WITHOUT_ENGINE = const(1)
 ALARMS_ONLY = const(2)
-
-_MOST_UNDATED = const(8)
 
 
 class Receiver(AlarmCore):
@@ -32,12 +33,13 @@ class Receiver(AlarmCore):
         super().__init__(root, clock, demo, safe_level < ALARMS_ONLY)
         self.cues: list[tuple[int, int, int]] = []  # single bursts to play: (kind, priority, stage)
         self.tracker: Replayer | None = None
+        self.bookkeeper: Bookkeeper | None = None
         self.insights: Insights | None = None
         self.is_backfilling = False
         self._tables = tables or root + "/tables"
         self._profile = ""
-        self._undated: list[Event] = []  # logged before the sensor told how long the receiver was off
-        self._skipped_s = 0
+        self._timekeeper = self._guard("storage", Timekeeper, self, self._store)
+        clock.on_certain = self._date_entries
         self._table_file: Any = None
         if safe_level != NORMAL:
             self.report_fault("safe_mode")
@@ -45,7 +47,20 @@ class Receiver(AlarmCore):
             self.report_fault("memory")  # a frozen module's name ends in .py
         else:
             self._guard("filter", self._start_engine)
+            self._guard("ledger", self._start_ledger)
             self._guard("insight", self._start_insights)
+
+    def ledger(self) -> "Ledger | None":
+        """None in safe mode, or if it fails. No alarm depends on it."""
+        keeper = self.bookkeeper
+        return self._guard("ledger", keeper.ledger) if keeper else None
+
+    def read_ledger(self) -> "Iterator[None]":
+        """In slices, what `ledger` may otherwise have to do all at once."""
+        try:
+            yield from self.bookkeeper.catch_up() if self.bookkeeper else ()
+        except Exception as error:
+            self.report_fault("ledger", error)
 
     def outlook(self) -> "Engine | None":
         """The engine, if its outputs describe the current reading."""
@@ -75,29 +90,38 @@ class Receiver(AlarmCore):
         records.check(event)
         if event.time_s > self.clock.now_s():
             raise ValueError("that time is in the future")
-        # A correction is timed by the original, and a marked meal by the readings.
-        is_recent = not corrects or any(other.ident == corrects.ident for other in self._undated)
-        self._edit(self.journal.add, event, True)
-        if is_recent and not self.clock.is_certain and not (event.kind == records.NOTE and event.value):
-            self._undated = self._undated[1 - _MOST_UNDATED :] + [event]
+        try:
+            if self._timekeeper:
+                self._timekeeper.log(event, corrects)
+            else:
+                self._store(event, True)
+        finally:
+            self.refresh()
+
+    def log_rescue(self, grams: int) -> None:
+        """Sugar taken now, for a low. Raises as `log` does."""
+        self.log(records.Event(self.clock.now_s(), records.CARBS, 10 * grams, records.RESCUE))
+
+    def note_advice(self, dose_mu: int, carbs_x10: int = 0) -> None:
+        """The wearer has read this dose and may take it. With 0, they have said that they did not."""
+        self._guard(
+            "storage", self._store, records.Event(self.clock.now_s(), records.ADVISED, dose_mu, carbs_x10)
+        )
 
     def remove(self, event: "Event") -> None:
-        self._edit(self.journal.remove, event, False)
-        self._undated = [other for other in self._undated if other.ident != event.ident]
+        try:
+            self._store(event, False)
+        finally:
+            self.refresh()
 
     def refresh(self, only_if_changed: bool = False) -> None:
+        self._date_entries()
         super().refresh(only_if_changed)
-        clock = self.clock
-        jump_s, self._skipped_s = clock.skipped_s - self._skipped_s, clock.skipped_s
-        if jump_s:
-            for event in tuple(self._undated):  # each move refreshes again
-                self._guard("storage", self._move, event, jump_s)
-        if clock.is_certain:
-            self._undated.clear()
 
     def change_setting(self, name: str, value: "Any") -> None:
         """Raises ValueError for a value that is not allowed, and OSError if it could not be stored."""
         self.settings.set(name, value)
+        self._reset_ledger()
         if self.engine:
             self._guard("filter", self.engine.configure)
             self._guard("tables", self._open_table)
@@ -105,6 +129,7 @@ class Receiver(AlarmCore):
 
     def set_clock(self, local_s: int) -> None:
         self.clock.set_local(local_s)
+        self._reset_ledger()
         if self.insights:
             self._guard("insight", self.insights.on_event, records.Event(self.clock.now_s(), records.CLOCK))
         self.dismiss_fault("clock")
@@ -140,6 +165,9 @@ class Receiver(AlarmCore):
         if tracker:
             for reading in readings:
                 self._guard("filter", tracker.add if reading is newest else tracker.missed, reading)
+        if self.bookkeeper:
+            for reading in readings:
+                self._guard("ledger", self.bookkeeper.add, reading)
         if self.insights:
             if len(readings) > live:
                 self._guard("insight", self.insights.on_backfill)
@@ -176,7 +204,8 @@ class Receiver(AlarmCore):
         if self._table_file:
             self._table_file.close()
         self.listeners.clear()
-        self.engine = self.tracker = self.insights = self._table_file = None
+        self.clock.on_certain = None
+        self.engine = self.tracker = self.bookkeeper = self.insights = self._table_file = None
 
     def _engine_is_behind(self) -> bool:
         return bool(self.tracker and self.tracker.is_behind())
@@ -186,28 +215,36 @@ class Receiver(AlarmCore):
             self.report_fault(*self.engine.faults.pop())
         super()._collect_faults()
 
-    def _edit(self, write: "Callable[[Event], None]", event: "Event", is_new: bool) -> None:
+    def _store(self, event: "Event", is_new: bool = True) -> None:
+        """Add it to the journal or remove it, and tell all that follow the journal."""
         tracker = self.tracker
         try:
             if tracker:
                 tracker.before_storing(event)
-            write(event)
-            if tracker:
-                self._guard("filter", tracker.add if is_new else tracker.missed, event)
-            if self.insights:
-                self._guard("insight", self.insights.on_event, event)
+            (self.journal.add if is_new else self.journal.remove)(event)
         except OSError as error:
+            self._reset_ledger()  # it may have been written all the same
             self.report_fault("storage", error)
             raise
-        finally:
-            self.refresh()
+        if tracker:
+            self._guard("filter", tracker.add if is_new else tracker.missed, event)
+        if self.bookkeeper:
+            self._guard("ledger", self.bookkeeper.add, event, is_new)
+        if self.insights:
+            self._guard("insight", self.insights.on_event, event)
 
-    def _move(self, event: "Event", by_s: int) -> None:
-        """The time off came before this event: left behind, a dose just taken would count as hours old."""
-        moved = records.Event(event.time_s + by_s, event.kind, event.value, event.tag, event.text)
-        self._edit(self.journal.add, moved, True)
-        self._edit(self.journal.remove, event, False)
-        event.time_s, event.ident = moved.time_s, moved.ident
+    def _date_entries(self) -> None:
+        if self._timekeeper:
+            self._guard("storage", self._timekeeper.follow)
+
+    def _reset_ledger(self) -> None:
+        if self.bookkeeper:
+            self.bookkeeper.reset()
+
+    def _start_ledger(self) -> None:
+        from vigil.core.bookkeeper import Bookkeeper
+
+        self.bookkeeper = Bookkeeper(self)
 
     def _start_engine(self) -> None:
         from vigil.core.replayer import Replayer

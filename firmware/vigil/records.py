@@ -28,6 +28,10 @@ ACTIVITY = const(7)  # minutes; tag is an activity type
 ALARM = const(8)  # tag is the alarm kind; value is ALARM_RAISED, ALARM_ACKNOWLEDGED or ALARM_CLEARED
 CLOCK = const(9)  # local seconds since 2000 minus time_s, from now on; tag is a CLOCK_ reason
 NOTE = const(10)  # 0 for plain text; else the minutes of a meal marked afterwards, and tag its type
+TIME_DOUBT = const(
+    11
+)  # seconds by which earlier entries may be younger than they seem; tag is a TIME_ reason
+ADVISED = const(12)  # milliunits that were shown, and tag their tenths of a gram; 0 withdraws the last
 
 ALARM_RAISED = const(0)
 ALARM_ACKNOWLEDGED = const(1)
@@ -36,11 +40,16 @@ ALARM_CLEARED = const(2)
 CLOCK_CHANGED = const(0)  # a new time zone, daylight saving, or a correction
 CLOCK_FIRST_SET = const(1)  # also dates the records before it, which had no wall time
 
+TIME_LOST = const(0)  # nothing will ever tell how long the receiver was off
+TIME_AWAITED = const(1)  # entries stored after this one wait for the sensor to date them
+
 # Event.tag for CARBS and ACTIVITY; 0 is unspecified, or the wearer's own type named in Event.text.
 BREAKFAST = const(1)
 LUNCH = const(2)
 DINNER = const(3)
 SNACK = const(4)
+RESCUE = const(5)  # sugar for a low: never dosed for, and not a meal
+SECOND_HELPING = const(6)  # confirmed as more food, though like the entry before it
 WALK = const(1)
 CYCLE = const(2)
 

@@ -40,7 +40,7 @@ class Archive:
         self.settings: Settings = self._guard("damage", Settings, self.slots) or Settings()
         if with_journal:
             self._guard("storage", self._open_journal)
-        clock.resume(self._guard("storage", self.slots.load, "clock"), self.journal.newest_s or 0)
+        clock.resume(self._guard("storage", self.slots.load, "clock"), self.journal.newest_s or 0, False)
         if clock.needs_setting:
             self.report_fault("clock")
         self._stored_offset_s = clock.offset_s if clock.is_set else None

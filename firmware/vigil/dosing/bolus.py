@@ -4,12 +4,17 @@ from vigil import records
 from vigil.compat import TYPE_CHECKING, const
 from vigil.dosing import model
 from vigil.dosing.optimiser import Optimiser
+from vigil.ledger.account import Ledger
+from vigil.ledger.book import Book
+from vigil.ledger.food import REPEAT_S, TREATMENT_X10
 
 if TYPE_CHECKING:
-    from collections.abc import Generator, Iterable
+    from collections.abc import Callable, Generator, Iterable
     from typing import Any
 
     from vigil.glucose.engine import Engine
+    from vigil.ledger.food import Food
+    from vigil.ledger.therapy import Therapy
     from vigil.records import Event, Reading
     from vigil.store.settings import Settings
 
@@ -19,10 +24,9 @@ _PATIENT = (240, 1, 4, 0.5)  # a bolus cannot be taken back
 _PROMPT = (150, 0, 0, 0.5)
 _ANY_U = const(1000)
 _STALE_S = const(15 * 60)
-_RECENT_S = const(15 * 60)
 _ONE_DOSE_S = const(30 * 60)  # boluses this close together share one maximum
-_NEARLY_LOW_X10 = const(100)
-_TREATMENT_G = const(15)
+_HIGH_AFTER_LOW_X10 = const(1800)
+_COVERS_S = const(6 * 3600)
 
 
 class Advice:
@@ -31,10 +35,16 @@ class Advice:
     def __init__(self, carbs_x10: int, refused: str = "") -> None:
         self.refused = refused
         self.carbs_x10 = carbs_x10
-        self.suggested_carbs_g = 0
+        self.suggested_carbs_g = self.check_again_s = 0
         self.dose_mu = 0
-        self.limited_by = ""  # or "low_guard", "formula", "maximum"
-        self.glucose_x10 = self.insulin_on_board_mu = self.carbs_on_board_g = 0
+        self.limited_by = ""  # or "low_guard", "formula", "maximum", or what `held_by` is
+        self.held_by = ""  # or why there is no correction: "after_low", "stuck"
+        self.glucose_x10 = self.insulin_on_board_mu = self.carbs_on_board_g = self.rescue_g = 0
+        self.target_mg_dl = self.exercise_pct = 0
+        # Logged food, as (time_s, carbs_x10): what may be this very meal, and what the dose is also for.
+        self.same_as: tuple[int, int] | None = None
+        self.covers: list[tuple[int, int]] = []
+        self.is_logged = False  # the meal is in the journal already, and `carbs_x10` is what is dosed as new
         # The formula is the sum of the first three, or 0 if that is negative.
         self.meal_mu = self.correction_mu = self.on_board_mu = self.formula_mu = self.optimum_mu = 0
         self.curve_x10: list[int] = []  # with the dose, every STEP_MIN from the reading
@@ -77,81 +87,130 @@ def assess(
     now_s: int,
     low_mg_dl: int,
     carbs_x10: int,
+    same_meal: bool | None = None,
+    minute_at: "Callable[[int], int] | None" = None,
 ) -> "Generator[None, None, Advice]":
-    """`history` is the last `model.HISTORY_S` of records, in order. `carbs_x10` is food not yet logged."""
+    """`history` is the records in order: `model.HISTORY_S` of them, and any that a doubt rests on."""
+    book = Book(settings, minute_at, low_mg_dl)
+    for record in history:
+        book.take(record)
+        yield
+    if reading and reading.time_s > (book.recent[-2] if book.recent else -1):
+        book.take(reading)
+    book.forget(now_s)
+    return (yield from decide(settings, reading, engine, Ledger(book, now_s), carbs_x10, same_meal))
+
+
+def refusal(reading: "Reading | None", engine: "Engine | None", ledger: Ledger, carbs_x10: int) -> str:
+    """Why glucose, or a doubt, allows no dose for `carbs_x10` about to be eaten; or ""."""
+    if ledger.meter_low_x10:
+        return "low"
+    if "time" in ledger.doubts:
+        engine = None
+    refused = glucose_refusal(reading, engine, ledger.now_s, ledger.low_x10 // 10)
+    if refused in ("", "unsettled", "suspect"):
+        if ledger.goes_low_with(carbs_x10):
+            return "predicted_low"
+        if "contradicted" in ledger.doubts:
+            return "suspect"
+    return refused
+
+
+def decide(
+    settings: "Settings",
+    reading: "Reading | None",
+    engine: "Engine | None",
+    ledger: Ledger,
+    carbs_x10: int,
+    same_meal: bool | None = None,
+) -> "Generator[None, None, Advice]":
+    """`carbs_x10` is food about to be eaten; or, with `same_meal`, food that is logged already."""
     if not 0 <= carbs_x10 <= MAX_CARBS_X10:
         raise ValueError("advice is for 0 to 300 g of carbs")
-    refused = settings_refusal(settings) or glucose_refusal(reading, engine, now_s, low_mg_dl)
-    advice = Advice(carbs_x10, refused)
-    if reading and engine and not refused:
-        advice.glucose_x10 = reading.mg_dl_x10
-        modes = model.modes_of(engine.estimator)
-        on_board = model.OnBoard(now_s - model.HISTORY_S, engine.estimator.body.usual_basal_mu_h)
-        recent_mu = yield from _review(advice, on_board, history, reading.time_s, now_s, low_mg_dl)
-        if not advice.refused:
-            yield from calculate(advice, settings, modes, on_board, low_mg_dl, recent_mu)
+    advice = Advice(carbs_x10, settings_refusal(settings))
+    advice.is_logged = bool(same_meal)
+    advice.refused = advice.refused or refusal(reading, engine, ledger, 0 if same_meal else carbs_x10)
     if advice.refused in ("low", "predicted_low"):
-        least_g = min(_TREATMENT_G, (settings.weight_kg * 3 + 49) // 50 * 5)  # 0.3 g/kg
-        advice.suggested_carbs_g = min(max(advice.suggested_carbs_g, least_g), 3 * least_g)
+        advice.suggested_carbs_g, advice.check_again_s = ledger.sugar_g(True), ledger.check_again_s
+    meant = ledger.like(carbs_x10, advice.is_logged)
+    if meant:
+        advice.same_as = meant[0].time_s, sum(each.value for each in meant)
+        if same_meal is None:
+            advice.refused = advice.refused or "already_logged"
+    if reading and engine and not advice.refused:
+        yield from _dose(advice, reading, engine, ledger, meant if same_meal else [])
+    advice.insulin_on_board_mu = ledger.insulin_mu
+    advice.carbs_on_board_g, advice.rescue_g = ledger.carbs_g, ledger.rescue_g
     return advice
 
 
-def _review(
-    advice: Advice,
-    on_board: model.OnBoard,
-    history: "Iterable[Reading | Event]",
-    reading_s: int,
-    now_s: int,
-    low_mg_dl: int,
-) -> "Generator[None, None, int]":
-    """Fill `on_board`, refuse if the log gives cause, and return the milliunits just taken.
+def held_by(ledger: Ledger, glucose_x10: int) -> str:
+    """Why there may be no correction, or ""."""
+    if "stuck" in ledger.doubts:
+        return "stuck"
+    return "after_low" if ledger.after_low and glucose_x10 <= _HIGH_AFTER_LOW_X10 else ""
 
-    What has acted since the reading does not show in it, so the account stops at the reading's time.
-    """
-    recent_mu = low_s = stick_x10 = 0
-    for record in history:
-        yield
-        if isinstance(record, records.Event):
-            kind, value = record.kind, record.value
-        else:
-            kind, value = 0, record.mg_dl_x10 if record.has_value() else records.ABOVE_RANGE_X10
-        age_s = now_s - record.time_s
-        if kind in (0, records.FINGERSTICK) and value < low_mg_dl * 10 + _NEARLY_LOW_X10:
-            low_s = record.time_s
-        if kind == records.FINGERSTICK and age_s <= _RECENT_S:
-            stick_x10 = value
-        elif kind == records.BOLUS and age_s <= _ONE_DOSE_S:
-            recent_mu += value
-        elif kind == records.CARBS:
-            if age_s <= _RECENT_S and value == advice.carbs_x10 > 0:
-                advice.refused = "already_logged"
-            if record.time_s - low_s <= _RECENT_S:  # what treats a low is not to be dosed for
-                value = max(value - _TREATMENT_G * 10, 0)
-        if kind:
-            on_board.count(min(record.time_s, reading_s), kind, value)
-    on_board.advance_to(reading_s)
-    if 0 < stick_x10 < low_mg_dl * 10:
-        advice.refused = "low"
-    elif stick_x10 and abs(advice.glucose_x10 - stick_x10) > max(300, stick_x10 * 3 // 10):
-        advice.refused = "suspect"
-    return recent_mu
+
+def _dose(
+    advice: Advice, reading: "Reading", engine: "Engine", ledger: Ledger, meant: "list[Food]"
+) -> "Generator[None, None, None]":
+    """`meant` is the logged food that the wearer says is this meal."""
+    asked_x10, level_x10 = advice.carbs_x10, reading.mg_dl_x10
+    advice.held_by = held_by(ledger, level_x10)
+    modes, parts_x10, new_x10 = model.modes_of(engine.estimator), [], 0
+    for food in ledger.foods:
+        part_x10, dosed_x10 = food.meal_x10, food.meal_x10 - food.owed_x10
+        was_low, age_s = food.lowest_x10 < food.low_x10, ledger.now_s - food.time_s
+        if food in meant:  # a meal after all, but for what a low needed
+            part_x10 = max(part_x10, food.value - TREATMENT_X10 * was_low)
+        elif was_low and advice.held_by:
+            part_x10 = dosed_x10
+        if 10 * (part_x10 - dosed_x10) > food.value and age_s < _COVERS_S:
+            advice.covers.append((food.time_s, food.value))
+        if food in meant and age_s <= REPEAT_S and not dosed_x10:
+            # As if asked in time: the rise since then is this meal's, and is not corrected as well.
+            new_x10, part_x10, level_x10 = new_x10 + part_x10, 0, min(level_x10, food.level_x10)
+        parts_x10.append(part_x10)
+    if new_x10:
+        risen = (reading.mg_dl_x10 - level_x10) / 10
+        modes = [(share, mg_dl - risen, min(rate, 0)) for share, mg_dl, rate in modes]
+    advice.glucose_x10, advice.carbs_x10 = (
+        level_x10,
+        min(new_x10, asked_x10) if advice.is_logged else asked_x10,
+    )
+    therapy, on_board = ledger.for_dosing(parts_x10)
+    advice.target_mg_dl, advice.exercise_pct = therapy.target_mg_dl, ledger.exercise_pct
+    if advice.held_by == "stuck" and not (advice.carbs_x10 or advice.covers):
+        advice.refused = "stuck"
+        return
+    rises = [therapy.mg_dl_per_g() * grams for grams in ledger.rescues.released()]
+    recent_mu = ledger.bolused_mu(_ONE_DOSE_S)
+    yield from calculate(advice, therapy, modes, on_board, ledger.low_x10 // 10, recent_mu, rises)
+    advice.curve_x10[0] = reading.mg_dl_x10
+    if not advice.dose_mu or not (new_x10 or _uncovered_mu(therapy, on_board) > 0):
+        advice.covers = []
 
 
 def calculate(
     advice: Advice,
-    settings: "Settings",
+    settings: "Settings | Therapy",
     modes: list[tuple[float, float, float]],
     on_board: model.OnBoard,
     low_mg_dl: int,
     recent_mu: int = 0,
+    rises: list[float] | None = None,
 ) -> "Generator[None, None, None]":
-    """Fill in the rest of `advice` from its glucose and carbs."""
+    """Fill in the rest of `advice` from its glucose and carbs.
+
+    `rises` are what rescue food adds at each step: it shows in the curve, and earns no insulin. Whoever
+    gives them has also judged whether a low is coming.
+    """
     sensitivity, target = settings.sensitivity_mg_dl, settings.target_mg_dl
     cap_mu = apply_formula(advice, settings, on_board)
     futures = model.predict(settings, modes, on_board, advice.carbs_x10 / 10)
     yield
     curve = model.expected(futures)
-    if min(curve) < low_mg_dl:
+    if min(curve) < low_mg_dl and not rises:
         advice.refused = "predicted_low"
         grams = (target - min(curve)) / sensitivity * settings.carb_ratio_g_x10 / 10
         advice.suggested_carbs_g = (int(grams) + 4) // 5 * 5
@@ -167,23 +226,26 @@ def calculate(
             # A mode that wants less than none counts against the others, or each asking would find more.
             plan = yield from optimiser.plan(futures, path, sensitivity, [(-_ANY_U, _ANY_U)])
             dose_mu = max(dose_mu, min(round(plan[0] * 1000), most_mu))
-    advice.optimum_mu = dose_mu
+    advice.optimum_mu, uncovered_mu = dose_mu, _uncovered_mu(settings, on_board)
     for name, limit_mu in (
         ("low_guard", int(optimiser.safe_bolus_u(curve, low_mg_dl, target, sensitivity) * 1000)),
         ("formula", cap_mu),
+        (advice.held_by, max(advice.meal_mu + min(advice.correction_mu, 0) + uncovered_mu, 0)),
         ("maximum", max(settings.max_bolus_mu - recent_mu, 0)),
     ):
-        if limit_mu < dose_mu:
+        if name and limit_mu < dose_mu:
             advice.limited_by, dose_mu = name, limit_mu
     advice.dose_mu = dose_mu - dose_mu % settings.pen_step_mu
     yield
     fall = advice.dose_mu * sensitivity / 1000
+    if rises:
+        curve = [mg_dl + rise for mg_dl, rise in zip(curve, rises)]
     advice.curve_x10 = [advice.glucose_x10] + [
         round((mg_dl - fall * share) * 10) for mg_dl, share in zip(curve, optimiser.responses[0])
     ]
 
 
-def apply_formula(advice: Advice, settings: "Settings", on_board: model.OnBoard) -> int:
+def apply_formula(advice: Advice, settings: "Settings | Therapy", on_board: model.OnBoard) -> int:
     """Fill in the ordinary carb-ratio calculation, and return the most that may be advised beside it.
 
     All insulin on board counts against a correction, and what earlier food does not need counts against
@@ -193,10 +255,15 @@ def apply_formula(advice: Advice, settings: "Settings", on_board: model.OnBoard)
     advice.carbs_on_board_g = round(on_board.carbs.left())
     advice.meal_mu = advice.carbs_x10 * 1000 // settings.carb_ratio_g_x10
     correction_mu = (advice.glucose_x10 - settings.target_mg_dl * 10) * 100 // settings.sensitivity_mg_dl
-    uncovered_mu = round(on_board.carbs.left() * 10_000 / settings.carb_ratio_g_x10) - insulin_mu
+    uncovered_mu = _uncovered_mu(settings, on_board)
     rest_mu = max(uncovered_mu, 0) + max(
         correction_mu - max(insulin_mu, 0), min(correction_mu, 0) + min(uncovered_mu, 0)
     )
     advice.correction_mu, advice.on_board_mu = correction_mu, rest_mu - correction_mu
     advice.formula_mu = max(advice.meal_mu + rest_mu, 0)
     return advice.formula_mu * _CAP_PCT // 100
+
+
+def _uncovered_mu(settings: "Settings | Therapy", on_board: model.OnBoard) -> int:
+    """Negative if there is more insulin on board than the food needs."""
+    return round(on_board.carbs.left() * 10_000 / settings.carb_ratio_g_x10) - on_board.insulin_mu()

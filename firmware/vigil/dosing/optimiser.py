@@ -12,6 +12,7 @@ from vigil.dosing.model import INSULIN_LAG_MIN, STEP_MIN, STEPS, Lags, OnBoard
 if TYPE_CHECKING:
     from collections.abc import Generator
 
+    from vigil.ledger.therapy import Therapy
     from vigil.store.settings import Settings
 
     # The time constant of a high's return, in minutes; the multiple of insulin on board, and the mg/dL for
@@ -42,7 +43,7 @@ class Optimiser:
                 normal[block][block - 1] -= smoothing
 
     def target_path(
-        self, settings: "Settings", pace: "Pace", mg_dl: float, on_board: OnBoard, carbs_g: float
+        self, settings: "Settings | Therapy", pace: "Pace", mg_dl: float, on_board: OnBoard, carbs_g: float
     ) -> list[float]:
         """A low is to end at once, and a high to come down gradually.
 

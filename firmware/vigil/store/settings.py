@@ -14,6 +14,9 @@ _OFF = ("bool", False)
 _LOW = ("int", 70, 60, 100)
 _HIGH = ("int", 250, 120, 400)
 _SNOOZE = ("int", 30, 5, 120)
+_RATIO = ("int", 0, 10, 1500)
+_SENSITIVITY = ("int", 0, 5, 500)
+_TARGET = ("int", 0, 80, 200)
 _UP_TO_100 = ("int", 0, 0, 100)
 _UP_TO_150 = ("int", 0, 0, 150)
 _UP_TO_250 = ("int", 0, 0, 250)
@@ -83,6 +86,23 @@ SCHEMA: "dict[str, tuple[Any, ...]]" = {
     "target_mg_dl": ("int", 110, 80, 200),
     "max_bolus_mu": ("int", 0, 50, 50000),
     "pen_step_mu": ("int", 500, 10, 2000),
+    # Therapy by time of day; 0 is as for the whole day.
+    "morning_start_min": ("int", 360, 0, 1439),
+    "morning_carb_ratio_g_x10": _RATIO,
+    "morning_sensitivity_mg_dl": _SENSITIVITY,
+    "morning_target_mg_dl": _TARGET,
+    "midday_start_min": ("int", 660, 0, 1439),
+    "midday_carb_ratio_g_x10": _RATIO,
+    "midday_sensitivity_mg_dl": _SENSITIVITY,
+    "midday_target_mg_dl": _TARGET,
+    "evening_start_min": ("int", 1020, 0, 1439),
+    "evening_carb_ratio_g_x10": _RATIO,
+    "evening_sensitivity_mg_dl": _SENSITIVITY,
+    "evening_target_mg_dl": _TARGET,
+    "overnight_start_min": ("int", 1320, 0, 1439),
+    "overnight_carb_ratio_g_x10": _RATIO,
+    "overnight_sensitivity_mg_dl": _SENSITIVITY,
+    "overnight_target_mg_dl": _TARGET,
 }
 
 _COPIES = ("settings", "settings-copy")

@@ -37,7 +37,7 @@ ENTRIES = {
     records.NOTE: ("●", "Note", 0, ""),
 }
 TYPES = {
-    records.CARBS: ("Other", "Breakfast", "Lunch", "Dinner", "Snack"),
+    records.CARBS: ("Other", "Breakfast", "Lunch", "Dinner", "Snack", "For a low", "Seconds"),
     records.ACTIVITY: ("Other", "Walk", "Cycle"),
 }
 GRADES = {"good": ("✓", GREEN), "fair": ("●", AMBER), "poor": ("✗", RED)}

@@ -1,0 +1,228 @@
+"""The ledger at one moment: what is on board, where glucose goes if nothing is done, and what is in doubt."""
+
+from vigil.compat import TYPE_CHECKING, const
+from vigil.ledger import action
+from vigil.ledger.action import HISTORY_S, Lags, OnBoard
+from vigil.ledger.book import Book
+from vigil.ledger.food import REPEAT_S, UNSEEN_X10, are_similar, sort_out
+from vigil.ledger.therapy import Therapy, exercise_cut_pct
+from vigil.records import BASAL, RESCUE
+
+if TYPE_CHECKING:
+    from collections.abc import Callable, Iterable
+
+    from vigil.ledger.food import Food
+    from vigil.records import Event, Reading
+    from vigil.store.settings import Settings
+
+RECENT_S = const(15 * 60)  # a reading or a fingerstick is current, and sugar has yet to show
+SOON_MIN = const(120)
+TIME_DOUBT_S = const(4 * 3600)  # by then, food of any age is gone
+_AFTER_LOW_S = const(2 * 3600)
+_UNDOSED_S = const(2 * 3600)  # for this long, a meal without insulin may be the one that is asked about
+_OFFER_S = const(4 * 3600)
+_TREATMENT_G = const(15)
+_AIM_OVER_LOW_X10 = const(100)
+
+
+class Ledger:
+    """Amounts are as of the newest reading while it is recent: what has acted since does not show in it.
+
+    `undated_s` is when the receiver started, if it does not yet know how long it was off. Without
+    `has_reading`, the newest reading is not taken as current.
+    """
+
+    def __init__(self, book: Book, now_s: int, undated_s: int = 0, has_reading: bool = True) -> None:
+        self.now_s = now_s
+        self._book = book
+        witness, reading = book.witness, book.witness.reading
+        if reading and now_s - reading.time_s > RECENT_S:
+            reading = None
+        self._as_of_s = min(reading.time_s, now_s) if reading else now_s
+        self._doubted_s = max(book.lost_s, undated_s)
+        self.low_x10 = book.low_x10(now_s)
+        self.therapy = Therapy(book.settings, book.minute_at(now_s))
+        self.exercise_pct = exercise_cut_pct(book.activities, now_s)
+        self.foods = [food for food in book.foods if food.time_s >= now_s - HISTORY_S]
+        self._count_insulin()
+        self._count_food()
+
+        lost_until_s = book.lost_s + TIME_DOUBT_S
+        self.undated_until_s = lost_until_s if book.lost_s and now_s < lost_until_s else 0
+        doubts = ("time" if undated_s or self.undated_until_s else "", witness.doubt(now_s))
+        self.doubts = tuple(doubt for doubt in doubts if doubt)
+        stick_x10 = witness.stick_x10 if now_s - witness.stick_s <= RECENT_S else 0
+        self.meter_low_x10 = stick_x10 if stick_x10 < self.low_x10 else 0
+        self._look_ahead(reading.mg_dl_x10 if reading and has_reading else 0, stick_x10)
+
+        lows_s = [book.low_s] + [food.time_s for food in self.foods if _treated_a_low(food)]
+        self.after_low = max(lows_s) > max(now_s - _AFTER_LOW_S, 0)
+        offer = book.offer
+        is_open = offer and now_s - offer.time_s < _OFFER_S
+        self.offer = (offer.time_s, offer.value, offer.tag) if offer and is_open else None
+
+    def sugar_g(self, warned: bool = False) -> int:
+        """What to eat now. It depends on no guess at a purpose, so it only grows as things get worse."""
+        if not (warned or self.low_in_min >= 0):
+            return 0
+        least_g = min(_TREATMENT_G, (self._book.settings.weight_kg * 3 + 49) // 50 * 5)  # 0.3 g/kg
+        need_g = 0
+        if self.curve_x10:
+            short_x10 = self.low_x10 + _AIM_OVER_LOW_X10 - self.curve_x10[-1]
+            need_g = int(short_x10 / 10 / self.therapy.mg_dl_per_g())
+        eaten_g, most_g = self.eaten_g(RECENT_S), 3 * least_g
+        if need_g > most_g:
+            need_g = max(most_g - eaten_g, least_g)
+        elif eaten_g:
+            need_g = min(need_g, most_g - eaten_g)
+            need_g *= need_g >= least_g
+        return (max(need_g, least_g - eaten_g, 0) + 4) // 5 * 5
+
+    def is_low_soon(self) -> bool:
+        return 0 <= self.low_in_min <= SOON_MIN
+
+    def goes_low_with(self, carbs_x10: int) -> bool:
+        """Whether the do-nothing curve goes low even if this is eaten now."""
+        if self.low_in_min < 0:
+            return False
+        rises = Lags(action.GUT_LAG_MIN).released(carbs_x10 * self.therapy.mg_dl_per_g())
+        return any(level + rise < self.low_x10 for level, rise in zip(self.curve_x10[1:], rises))
+
+    def like(self, carbs_x10: int, or_rescue: bool = False) -> "list[Food]":
+        """The logged food that `carbs_x10` looks like: one entry, or the courses of one meal.
+
+        A rescue draws no insulin, so a meal like it is safely a new one, unless the wearer says otherwise.
+        """
+        courses: list[Food] = []
+        for food in self.foods[::-1]:
+            is_rescue = or_rescue and food.purpose == "rescue" and food.tag != RESCUE
+            within_s = _UNDOSED_S if is_rescue or 4 * food.owed_x10 > food.value else REPEAT_S
+            if (food.meal_x10 or is_rescue) and self.now_s - food.time_s <= within_s:
+                courses.insert(0, food)
+                for choice in ([food], courses):
+                    if are_similar(sum(each.value for each in choice), carbs_x10):
+                        return choice
+        return []
+
+    def eaten_g(self, within_s: int) -> int:
+        return sum(food.value for food in self._eaten(within_s)) // 10
+
+    def bolused_mu(self, within_s: int) -> int:
+        boluses, since_s = self._book.boluses, self.now_s - within_s
+        return sum(boluses[at + 1] for at in range(0, len(boluses), 2) if boluses[at] >= since_s)
+
+    def for_dosing(self, parts_x10: list[int]) -> tuple[Therapy, OnBoard]:
+        """This much of each of `foods`, and settings that allow for exercise.
+
+        Food counts by the ratio that it was eaten under, so a new period neither calls for more nor less.
+        """
+        book = self._book
+        therapy = Therapy(book.settings, book.minute_at(self.now_s), self.exercise_pct)
+        on_board = self._with_insulin()
+        for food, part_x10 in zip(self.foods, parts_x10):
+            cut_pct = max(self.exercise_pct, exercise_cut_pct(book.activities, food.time_s))
+            grams = part_x10 * therapy.carb_ratio_g_x10 / food.ratio_x10 * (100 - cut_pct) / 1000
+            on_board.carbs.put(grams, self._age_min(food.time_s), True)
+        return therapy, on_board
+
+    def _eaten(self, within_s: int) -> "list[Food]":
+        """Food from before a doubt about the time may be long gone."""
+        since_s = max(self.now_s - within_s, self._doubted_s)
+        return [food for food in self.foods if food.time_s > since_s and food.purpose != "repeat"]
+
+    def _age_min(self, time_s: int) -> float:
+        return max(self._as_of_s - time_s, 0) / 60
+
+    def _with_insulin(self) -> OnBoard:
+        on_board = OnBoard(self._as_of_s, 0)
+        on_board.insulin = self._insulin
+        return on_board
+
+    def _count_insulin(self) -> None:
+        book, as_of_s = self._book, self._as_of_s
+        pumped = OnBoard(self.now_s - HISTORY_S, book.usual_basal_mu_h(self.now_s))
+        for at in range(0, len(book.rates), 2):
+            pumped.count(min(book.rates[at], as_of_s), BASAL, book.rates[at + 1])
+        pumped.advance_to(as_of_s)
+        self._insulin = pumped.insulin
+        self.last_bolus_s = self.last_bolus_mu = 0
+        for at in range(0, len(book.boluses), 2):
+            if book.boluses[at] >= self.now_s - HISTORY_S:
+                self.last_bolus_s, self.last_bolus_mu = book.boluses[at : at + 2]
+                self._insulin.put(self.last_bolus_mu / 1000, self._age_min(self.last_bolus_s))
+        self.insulin_mu = pumped.insulin_mu()
+
+    def _count_food(self) -> None:
+        book, meals = self._book, Lags(action.GUT_LAG_MIN)
+        for food in self.foods:
+            food.ratio_x10 = Therapy(book.settings, book.minute_at(food.time_s)).carb_ratio_g_x10
+        sort_out(self.foods, [self._eventual_x10(food) for food in self.foods], book.boluses[:])
+        self.rescues = Lags(action.SUGAR_LAG_MIN)
+        for food in self.foods:
+            age_min = self._age_min(food.time_s)
+            meals.put(food.meal_x10 / 10, age_min, True)
+            if food.purpose != "repeat":
+                self.rescues.put((food.value - food.meal_x10) / 10, age_min, True)
+        self.carbs_g, self.rescue_g = round(meals.left()), round(self.rescues.left())
+        eaten = self._eaten(RECENT_S)
+        self.check_again_s = eaten[-1].time_s + RECENT_S if eaten else 0
+
+    def _eventual_x10(self, food: "Food") -> int:
+        """Where glucose was heading when `food` was eaten, if insulin on board was taking it down."""
+        boluses = self._book.boluses
+        insulin, carbs = Lags(action.INSULIN_LAG_MIN), Lags(action.GUT_LAG_MIN)
+        for at in range(0, len(boluses), 2):
+            if boluses[at] < food.time_s - RECENT_S:  # a later one may be its own
+                insulin.put(boluses[at + 1] / 1000, (food.time_s - boluses[at]) / 60)
+        for other in self.foods[: self.foods.index(food)]:
+            carbs.put(other.value / other.ratio_x10, (food.time_s - other.time_s) / 60, True)
+        spare_u = insulin.left() - carbs.left()
+        if spare_u <= 0 or food.level_x10 == UNSEEN_X10:
+            return UNSEEN_X10
+        return food.level_x10 - int(spare_u * self.therapy.sensitivity_mg_dl * 10)
+
+    def _look_ahead(self, level_x10: int, stick_x10: int) -> None:
+        """A meter is believed where it is low, or lower than a sensor that it contradicts."""
+        change_x10 = self._book.change_x10(600)
+        if self.meter_low_x10 or (stick_x10 and "contradicted" in self.doubts):
+            level_x10, change_x10 = min(level_x10 or stick_x10, stick_x10), min(change_x10, 0)
+        self.is_low = 0 < level_x10 < self.low_x10
+        self.curve_x10: list[int] = []
+        self.low_in_min = -1
+        if not level_x10:
+            return
+        therapy, on_board, sugar = self.therapy, self._with_insulin(), Lags(action.SUGAR_LAG_MIN)
+        for food in self.foods:
+            age_min = self._age_min(food.time_s)
+            if food.tag != RESCUE:
+                eaten_x10 = food.meal_x10 if food.purpose == "repeat" else food.value
+                on_board.carbs.put(eaten_x10 * therapy.carb_ratio_g_x10 / food.ratio_x10 / 10, age_min, True)
+            elif food.time_s > self._doubted_s and food.purpose != "repeat":
+                sugar.put(food.value / 10, age_min, True)
+        per_g = therapy.mg_dl_per_g()
+        rate = change_x10 / 100 - per_g * sugar.outflow_per_min()
+        curve = action.predict(therapy, [(1, level_x10 / 10, rate)], on_board, 0)[0][1]
+        self.curve_x10 = [level_x10]
+        self.curve_x10 += [round(10 * (mg_dl + per_g * g)) for mg_dl, g in zip(curve, sugar.released())]
+        for step, mg_dl_x10 in enumerate(self.curve_x10):
+            if mg_dl_x10 < self.low_x10:
+                self.low_in_min = step * action.STEP_MIN
+                break
+
+
+def _treated_a_low(food: "Food") -> bool:
+    return food.purpose == "rescue" and food.is_treatment()
+
+
+def of(
+    records: "Iterable[Reading | Event]",
+    settings: "Settings",
+    now_s: int,
+    minute_at: "Callable[[int], int] | None" = None,
+) -> Ledger:
+    """The ledger of `records`, which are in time order."""
+    book = Book(settings, minute_at)
+    for record in records:
+        book.take(record)
+    book.forget(now_s)
+    return Ledger(book, now_s)

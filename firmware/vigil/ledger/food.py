@@ -1,0 +1,93 @@
+"""What each entry of food is for: a meal, a rescue from a low, or nothing, being a meal logged twice."""
+
+from vigil.compat import TYPE_CHECKING, const
+from vigil.records import BREAKFAST, DINNER, RESCUE, SECOND_HELPING
+
+if TYPE_CHECKING:
+    from vigil.records import Event
+
+REPEAT_S = const(30 * 60)
+DOUBLED_RESCUE_S = const(5 * 60)  # a second rescue after this is an ordinary one
+UNSEEN_X10 = const(9999)
+TREATMENT_X10 = const(150)
+MOST_RESCUE_X10 = const(450)  # the most that is ever suggested
+_SMALL_X10 = const(200)
+
+
+class Food:
+    """An entry, and the glucose that it was eaten at. `Ledger` works out the rest.
+
+    `meal_x10` is the part that needs insulin, and `owed_x10` the part of that which has had none.
+    """
+
+    def __init__(self, event: "Event", low_x10: int) -> None:
+        self.time_s, self.value, self.tag = event.time_s, event.value, event.tag
+        self.low_x10 = low_x10  # the limit then
+        self.level_x10 = self.lowest_x10 = self.heading_x10 = UNSEEN_X10
+        self.ratio_x10 = self.meal_x10 = self.owed_x10 = 0
+        self.purpose = "meal"
+
+    def is_treatment(self) -> bool:
+        """By its type or by the readings, it was eaten for a low."""
+        return self.tag == RESCUE or min(self.lowest_x10, self.heading_x10) < self.low_x10
+
+    def rescue_x10(self, eventual_x10: int = UNSEEN_X10) -> int:
+        """The part not to be dosed for. `eventual_x10` is where the insulin then on board was leading."""
+        if self.tag == RESCUE or (self.lowest_x10 < self.low_x10 and not BREAKFAST <= self.tag <= DINNER):
+            return self.value
+        room_x10 = min(self.lowest_x10, self.heading_x10, eventual_x10) - self.low_x10
+        if (room_x10 < 0 and self.value <= MOST_RESCUE_X10) or (room_x10 < 300 and self.value <= _SMALL_X10):
+            return self.value
+        return min(self.value, TREATMENT_X10) if room_x10 < 100 else 0
+
+
+def are_similar(one_x10: int, other_x10: int) -> bool:
+    return 4 * abs(one_x10 - other_x10) <= max(one_x10, other_x10)
+
+
+def repeats(entry: "Food | Event", other: "Food | Event") -> bool:
+    """Whether the two look like one entry made twice, and nobody has said that they are not."""
+    is_rescue = entry.tag == RESCUE
+    return (
+        entry.tag != SECOND_HELPING
+        and is_rescue == (other.tag == RESCUE)
+        and abs(entry.time_s - other.time_s) <= (DOUBLED_RESCUE_S if is_rescue else REPEAT_S)
+        and are_similar(entry.value, other.value)
+    )
+
+
+def sort_out(foods: list[Food], eventuals_x10: list[int], boluses: list[int]) -> None:
+    """Give each food its purpose. `boluses` has a time and milliunits for each, and is used up.
+
+    Food in doubt counts as a meal only as far as insulin was taken for it, so it never draws any more.
+    """
+    for at, food in enumerate(foods):
+        meal_x10 = food.value - food.rescue_x10(eventuals_x10[at])
+        food.purpose = "meal"
+        for other in foods[:at]:
+            # Sugar twice in half an hour is usual, and so is a meal after it.
+            is_usual = other.purpose == "rescue" and food.time_s - other.time_s >= DOUBLED_RESCUE_S
+            if repeats(food, other) and not is_usual:
+                food.purpose, meal_x10 = "repeat", 0
+        if not meal_x10 and food.purpose == "meal":
+            food.purpose = "rescue"
+        food.meal_x10 = food.owed_x10 = meal_x10
+    for before_min, after_min in ((15, 15), (45, 120)):
+        for food in foods:
+            food.owed_x10 -= _claim(food, food.owed_x10, boluses, before_min, after_min)
+    for food in foods:
+        if food.tag != RESCUE:
+            food.meal_x10 += _claim(food, food.value - food.meal_x10, boluses, 30, 60)
+            if 2 * food.meal_x10 > food.value:
+                food.purpose = "meal"
+
+
+def _claim(food: Food, wanted_x10: int, boluses: list[int], before_min: int, after_min: int) -> int:
+    """Take insulin for `wanted_x10` from the boluses around `food`, and return how much that covers."""
+    left_mu = wanted_mu = wanted_x10 * 1000 // food.ratio_x10
+    for at in range(0, len(boluses) if wanted_mu else 0, 2):
+        if -60 * before_min <= boluses[at] - food.time_s <= 60 * after_min:
+            taken_mu = min(left_mu, boluses[at + 1])
+            boluses[at + 1] -= taken_mu
+            left_mu -= taken_mu
+    return (wanted_mu - left_mu) * food.ratio_x10 // 1000 if left_mu else wanted_x10
