@@ -137,7 +137,6 @@ def test_carelink(read):
             {2: "08:28", 3: 140},
             {2: "08:00", 4: "0,8"},
         )
-        + section("Totals", {2: "00:00", 6: "21,5", 12: "CLOSED_LOOP_AUTO_INSULIN"})
         + section("Sensor", {2: "08:05", 13: "SENSOR_SG_BELOW_40"}, {2: "08:00", 9: 44, 10: "9,5"})
     )
     assert readings(trace) == [("08:00", 44), ("08:05", 39)]
@@ -148,7 +147,7 @@ def test_carelink(read):
         ("08:30", BOLUS, 4250),
         ("09:00", CARBS, 125),
     ]
-    assert trace.skipped == {"daily totals of automatic insulin": 1}
+    assert trace.skipped == {}
 
 
 def nightscout():

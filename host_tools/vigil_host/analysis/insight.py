@@ -97,7 +97,11 @@ class Analysis:
     @property
     def is_representative(self) -> bool:
         """The consensus asks for 14 days, with readings 70% of the time."""
-        return self.end_s - self.start_s >= 14 * DAY_S - 3600 and (self._summary["wear_pct"] or 0) >= 70000
+        first, last = (
+            self.trace.local_s(time_s) // DAY_S for time_s in (self.start_s, self.end_s - _LAST_READING_S)
+        )
+        is_worn = (self._summary["wear_pct"] or 0) >= 70000 and (self._summary["wear_days"] or 0) >= 9770
+        return last - first >= 13 and is_worn
 
     @property
     def episodes(self) -> list[Episode]:

@@ -11,7 +11,7 @@ from vigil.dosing.model import STEP_MIN
 from vigil.glucose.engine import Engine
 from vigil.records import Event, Reading
 from vigil.store.settings import SCHEMA, Settings
-from vigil_host.data import importers
+from vigil_host.data import doses, importers
 from vigil_host.data.trace import Trace
 from vigil_host.errors import VigilError
 from vigil_host.output import print_json
@@ -94,9 +94,14 @@ def run(args: argparse.Namespace) -> None:
     if 0 < args.max_bolus_mu < args.pen_step_mu:
         raise VigilError("--max-bolus must be at least --pen-step")
     settings.update(chosen | {"advice_accepted": args.accept_notice})
-    trace = importers.load(args.file, args)
+    read = importers.load(args.file, args)
+    trace = doses.without_gaps(read)
     now_s = max((record.time_s for record in trace.records()), default=0) + args.after
     answer = _fields(_ask(trace, settings, now_s, args.carbs)) | {"time": trace.time_text(now_s)}
+    if not answer.get("suggested_carbs_g") and (
+        reason := doses.why_incomplete(read, model.HISTORY_S, needs_timing=True)
+    ):
+        answer = {"refused": "left_out", "reason": reason, "suggested_carbs_g": None, "time": answer["time"]}
     if args.json:
         print_json(answer)
     else:

@@ -6,7 +6,8 @@ from pathlib import Path
 
 from vigil_host.analysis import tune
 from vigil_host.commands.insight_options import whole_number
-from vigil_host.data import importers
+from vigil_host.data import doses, importers
+from vigil_host.errors import VigilError
 from vigil_host.output import print_json, progress
 
 _SETTINGS = (
@@ -41,8 +42,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     trace = importers.load(args.file, args)
+    if reason := doses.why_incomplete(trace, args.days * 86400):
+        raise VigilError(f"{args.file}: no settings can be estimated. {reason}")
     with progress("Fitting", 1):
-        result = tune.tune(trace, args.days, args.target)
+        result = tune.tune(doses.without_gaps(trace), args.days, args.target)
     if args.json:
         fields = asdict(result)
         for key, _, _ in _SETTINGS:

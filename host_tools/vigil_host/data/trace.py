@@ -27,6 +27,10 @@ class Trace:
     remarks: list[str] = field(default_factory=list)
     # UTC seconds since EPOCH minus time_s, if the file tied its times to UTC.
     utc_offset_s: int | None = None
+    # The insulin and carbohydrate that the file has and the trace lacks.
+    left_out: list[str] = field(default_factory=list)
+    # The unit that the file was written in; the readings are in mg/dL all the same.
+    glucose_unit: str = "mg/dL"
 
     def local_s(self, time_s: int) -> int:
         index = bisect_right(self.local_offsets, time_s, key=lambda change: change[0])

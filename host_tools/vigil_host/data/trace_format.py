@@ -25,6 +25,7 @@ SCALES = dict(zip(EVENT_COLUMNS, (10, 1000, 1000, 1000, 10, 100, 1, 1), strict=T
 # Always written. The other columns appear only when they hold something.
 COLUMNS = ("time", "glucose_mg_dl", *list(EVENT_COLUMNS.values())[:6], "note")
 EXTRAS = ("event_tag", "event_label", "sensor_status", "alarm_event", "clock_shift_s")
+LEFT_OUT = "left_out"  # in the first row, so that converting a file does not hide what it lost
 
 _MEALS = ("", "breakfast", "lunch", "dinner", "snack")
 _TAGS = {records.CARBS: _MEALS, records.NOTE: _MEALS, records.ACTIVITY: ("", "walk", "cycle")}
@@ -106,11 +107,12 @@ def _fits(cells: dict[str, str], row: dict[str, str]) -> bool:
 def _rows(trace: Trace) -> Iterator[dict[str, str]]:
     # Bare local times cannot show that the clock was changed, so a column does.
     has_shifts = trace.utc_offset_s is None and len({offset_s for _, offset_s in trace.local_offsets}) > 1
+    warning = {LEFT_OUT: guard("; ".join(trace.left_out))} if trace.left_out else {}
     for time_s, group in groupby(trace.records(), lambda record: record.time_s):
         when = {"time": trace.moment(time_s).isoformat()}
         if has_shifts:
             when["clock_shift_s"] = str(trace.local_s(time_s) - time_s - trace.local_offsets[0][1])
-        row: dict[str, str] = {}
+        row, warning = warning, {}
         for record in group:
             cells = {column: text for column, text in _cells(record).items() if text}
             if row and not _fits(cells, row):
@@ -124,7 +126,7 @@ def _rows(trace: Trace) -> Iterator[dict[str, str]]:
 def write_trace(trace: Trace, path: Path) -> None:
     """Every record with a value. For all or nothing, write to the path that `output.whole_file` gives."""
     used = {column for row in _rows(trace) for column in row}
-    optional = (*list(EVENT_COLUMNS.values())[6:], *EXTRAS)
+    optional = (*list(EVENT_COLUMNS.values())[6:], *EXTRAS, LEFT_OUT)
     with open(path, "w", encoding="utf-8", newline="") as file:
         writer = csv.DictWriter(file, [*COLUMNS, *(column for column in optional if column in used)])
         writer.writeheader()

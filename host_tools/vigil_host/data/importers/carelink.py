@@ -1,15 +1,19 @@
-"""Medtronic CareLink: sections for the pump, the meter and the sensor, each under the same header."""
+"""Medtronic CareLink, from Paradigm to 780G: sections for the pump, the meter and the sensor."""
 
 import re
 
 from vigil import records
 from vigil_host.data.importers import plain, values, words
-from vigil_host.data.importers.logbook import Logbook
+from vigil_host.data.importers.logbook import Basal, Entry, Logbook
 from vigil_host.data.importers.table import ABSENT, Header, Row, Table
 
 _MARKER = re.compile(r"([^:]+): ?(\d+(?:[.,]\d+)?)? ?(.*)", re.DOTALL)
+_RAW_RATE = re.compile(r"\bRATE=(\d+(?:[.,]\d+)?)")
 _MEAL = r"meal|mahlzeit|repas|comida|pasto|maaltijd|maltid"
 _SENSOR = r"sensor|capteur"
+_PERCENT = r"percent|prozent|pourcent|porcent|procent"
+_SAME_STICK_S = 900  # a meter's value is logged again when it is accepted, and when it calibrates
+_SAME_BOLUS_S = 60
 
 
 def matches(header: Header) -> bool:
@@ -25,41 +29,92 @@ class _Reader:
         if self.sensor == ABSENT and (isig := header.find(r"\bisig\b")) - 1 in levels:
             self.sensor = isig - 1
         self.meter = header.find("^bg reading|^bz messwert")
-        self.calibration = header.find("^sensor calibration bg")
+        self.calibration = header.find("^sensor calibration bg|^sensorkalibrierung")
         self.basal = header.find("^basal ?rate")
+        self.temporary = header.find("^temp basal amount|^temp basalrate (menge|ie)")
+        self.temporary_type = header.find("^temp basal(rate)? ?typ|^typ temp")
+        self.temporary_time = header.find("^temp basal duration|^dauer temp|^temp basalrate dauer")
+        self.suspend = header.named("suspend", "unterbrechen")
         self.bolus = header.find("bolus volume delivered|abgegebene[sr]? bolus")
+        self.bolus_type = header.named("bolus type", "bolustyp")
         self.source = header.find("bolus source")
-        self.carbs = header.find("bwz carb input|kh eingabe", "gram")
+        self.carbs = header.find("bwz carb input|kh eingabe", r"gram|\bg$")
+        self.exchanges = header.find("bwz carb input|kh eingabe", without=r"gram|\bg$")
         self.marker = header.find("event marker|ereignismarker")
         self.exception = header.find("sensor exception")
-        self.other = {
-            "alarms": header.find("^(alarm|alert)$"),
-            "temporary basal settings": header.find("temp basal amount"),
-            "carbohydrate in exchanges": header.find("bwz carb input", without="gram"),
-            "calibrations, which repeat a fingerstick": self.calibration,
-        }
+        self.raw_type = header.named("raw type", "roh typ")
+        self.raw = header.named("raw values", "roh werte")
+        self.alarm = header.find("^(alarm|alert)$")
         self.unit = book.unit(table, self.sensor)
         self.meter_unit = book.unit(table, self.meter, self.unit)
+        self.sticks: list[Entry] = []
+        self.dual: Entry | None = None
+        if self.bolus == ABSENT and any(
+            any(table.column(at)) for at in header.all(words.INSULIN, r"\b(u|ie)$")
+        ):
+            book.leave_out("CareLink's column of delivered boluses was not found; export it in English")
 
     def read_row(self, row: Row) -> None:
         book = self.book
-        if row[self.source] == "CLOSED_LOOP_AUTO_INSULIN":
-            book.skip("daily totals of automatic insulin")
-            return
         before = len(book.entries)
         if row[self.sensor]:
             book.reading(*values.glucose(row[self.sensor], self.unit))
         elif beyond := re.search("BELOW|ABOVE", row[self.exception]):
             book.reading(*(values.LOW if beyond[0] == "BELOW" else values.HIGH))
-        book.fingerstick(row[self.meter], self.meter_unit)
-        book.amount(records.BASAL, row[self.basal])
-        book.amount(records.BOLUS, row[self.bolus])
+        # A Paradigm logs a value that was typed in only as a calibration.
+        is_typed = self.raw_type != ABSENT and row[self.raw_type] != "SensorCalBG"
+        book.fingerstick(row[self.meter] or row[self.calibration] * is_typed, self.meter_unit)
+        self.sticks += (entry for entry in book.entries[before:] if entry.kind == records.FINGERSTICK)
+        self._basal(row)
+        has_bolus = self._bolus(row)
         book.amount(records.CARBS, row[self.carbs])
-        if row[self.marker]:
+        if values.is_amount(row[self.exchanges]):
+            book.skip("carbohydrate in exchanges", is_dose=True)
+        elif row[self.marker]:
             self._marker(row[self.marker])
-        if len(book.entries) == before:
-            reasons = (reason for reason, column in self.other.items() if row[column])
-            book.skip(next(reasons, "device records with no reading, dose or meal"))
+        elif len(book.entries) == before and not has_bolus:
+            reason = "calibrations, which repeat a fingerstick" if row[self.calibration] else ""
+            book.skip(
+                "alarms" if row[self.alarm] else reason or "device records with no reading, dose or meal"
+            )
+
+    def _basal(self, row: Row) -> None:
+        book = self.book
+        book.basal(Basal.SCHEDULED, row[self.basal])
+        if row[self.raw_type] == "BasalProfileStart" and (rate := _RAW_RATE.search(row[self.raw])):
+            book.basal(Basal.SCHEDULED, rate[1])
+        if row[self.temporary]:
+            is_percent = words.says(_PERCENT, f"{row[self.temporary_type]} {row[self.raw_type]}")
+            minutes = values.minutes(row[self.temporary_time] or "0")
+            book.basal(Basal.PERCENT if is_percent else Basal.TEMPORARY, row[self.temporary], minutes)
+        if row[self.suspend]:
+            is_resumed = words.says("normal|resum|fortsetz", row[self.suspend])
+            book.basal(Basal.RESUMED if is_resumed else Basal.SUSPENDED, 0)
+
+    def _bolus(self, row: Row) -> bool:
+        book, units, source = self.book, row[self.bolus], row[self.source].upper()
+        if not units:
+            return False
+        if source == "CLOSED_LOOP_AUTO_INSULIN":
+            book.basal(Basal.DAY_TOTAL, units)
+        elif source in ("CLOSED_LOOP_MICRO_BOLUS", "CLOSED_LOOP_AUTO_BASAL"):
+            book.basal(Basal.MICRO_BOLUS, units)
+        elif values.number(units):
+            book.amount(records.BOLUS, units)
+            if words.says("square|verzog|verlang", row[self.bolus_type]):
+                book.remark("an extended bolus is read as given all at the time of its row")
+            if words.says("dual", row[self.bolus_type]):
+                self._join_parts()
+        return True
+
+    def _join_parts(self) -> None:
+        """The halves of a dual bolus can be equal and logged together, and are still not a repeat."""
+        part, other = self.book.entries[-1], self.dual
+        if other and abs(other.local_s - part.local_s) < _SAME_BOLUS_S:
+            other.value += self.book.entries.pop().value
+            self.dual = None
+        else:
+            self.dual = part
 
     def _marker(self, text: str) -> None:
         """Such as "Meal: 60,00grams"."""
@@ -69,13 +124,30 @@ class _Reader:
         if amount and words.says(words.INSULIN, name):
             book.amount(records.BOLUS, amount)
             book.remark("insulin markers do not say which insulin; all were read as rapid-acting")
-        elif amount and words.says(_MEAL, name) and not words.says(words.SERVINGS, unit):
+        elif amount and words.says(_MEAL, name) and words.says(words.SERVINGS, unit):
+            book.note(text)
+            book.leave_out("carbohydrate in exchanges")
+        elif amount and words.says(_MEAL, name):
             book.amount(records.CARBS, amount)
         elif amount and words.says(words.ACTIVITY, name) and words.says("^(min|$)", unit) and ":" not in unit:
             book.amount(records.ACTIVITY, amount)
-        else:
+        elif not words.says("^(start|end) of the day$", text):
             book.note(text)
+
+    def drop_echoes(self) -> None:
+        first_s: dict[int, int] = {}
+        echoes = set()
+        for stick in sorted(self.sticks, key=lambda stick: stick.local_s):
+            if stick.value in first_s and stick.local_s - first_s[stick.value] <= _SAME_STICK_S:
+                echoes.add(id(stick))
+                self.book.skip("fingersticks that are logged again")
+            else:
+                first_s[stick.value] = stick.local_s
+        self.book.entries[:] = [entry for entry in self.book.entries if id(entry) not in echoes]
 
 
 def read(table: Table, book: Logbook) -> None:
-    book.read(table, plain.moments(table)[0], _Reader(table, book).read_row, untimed="rows without a time")
+    reader = _Reader(table, book)
+    doses = (reader.bolus, reader.carbs, reader.basal, reader.temporary)
+    book.read(table, plain.moments(table)[0], reader.read_row, untimed="rows without a time", doses=doses)
+    reader.drop_echoes()

@@ -72,7 +72,7 @@ class _Reader:
             elif not subtype or words.says(words.RAPID, subtype):
                 book.amount(records.BOLUS, row[self.insulin])
             else:
-                book.skip(f"insulin of an unknown kind, {quoted(subtype)}")
+                book.skip(f"insulin of an unknown kind, {quoted(subtype)}", is_dose=True)
         elif row[self.carbs]:
             book.amount(records.CARBS, row[self.carbs])
         elif row[self.duration] and not row[self.glucose]:
@@ -104,5 +104,6 @@ class _Reader:
 
 def read(table: Table, book: Logbook) -> None:
     reader = _Reader(table, book)
+    doses = (reader.insulin, reader.carbs)
     untimed = "rows without a time (patient, device and alert settings)"
-    book.read(table, table.column(reader.time), reader.read_row, untimed=untimed)
+    book.read(table, table.column(reader.time), reader.read_row, untimed=untimed, doses=doses)

@@ -7,11 +7,13 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
+from vigil_host.data.importers import archive
 from vigil_host.errors import VigilError
 
 MOST_MB = 64
 MOST_ROWS = 1_100_000
 MOST_COLUMNS = 256
+WIDER = 4  # times the limits of size and rows, for a file of which only a period is needed
 SEPARATORS = "\t;|,"
 # Rows of cells, each with its number in the file.
 Grid = Iterator[tuple[int, list[str]]]
@@ -26,12 +28,11 @@ _MARKS = (
 _OTHER_FORMATS = {
     b"%PDF": "is a PDF; export the data as CSV",
     b"\xd0\xcf\x11\xe0": "is an old or password-protected Excel file; save it as .xlsx or CSV",
-    b"\x1f\x8b": "is compressed; unpack it first",
 }
 
 
-def read_bytes(path: Path) -> bytes:
-    most = MOST_MB << 20
+def read_bytes(path: Path, scale: int = 1) -> bytes:
+    most = MOST_MB * scale << 20
     if path.is_dir():
         raise VigilError(f"{path}: is a folder, not a file")
     try:
@@ -40,16 +41,20 @@ def read_bytes(path: Path) -> bytes:
     except OSError as error:
         raise VigilError(f"{path}: {error.strerror}") from error
     if data is None or len(data) > most:
-        raise VigilError(f"{path}: is larger than the limit of {MOST_MB} MB; export a shorter period")
+        raise VigilError(f"{path}: is larger than the limit of {most >> 20} MB; export a shorter period")
+    if data.startswith(b"\x1f\x8b"):
+        data = archive.gunzip(path, data, most >> 20)
+    if data[4:9] == b"\x07_id\x00":
+        raise VigilError(f"{path}: is a MongoDB dump in BSON; turn it into JSON with bsondump")
     for signature, cause in _OTHER_FORMATS.items():
         if data.startswith(signature):
             raise VigilError(f"{path}: {cause}")
     return data
 
 
-def check_rows(path: Path, count: int) -> None:
-    if count > MOST_ROWS:
-        raise VigilError(f"{path}: has more than the limit of {MOST_ROWS:,} rows; export a shorter period")
+def check_rows(path: Path, count: int, scale: int = 1) -> None:
+    if count > (most := MOST_ROWS * scale):
+        raise VigilError(f"{path}: has more than the limit of {most:,} rows; export a shorter period")
 
 
 def decode(path: Path, data: bytes, encoding: str | None) -> tuple[str, bool]:

@@ -18,10 +18,10 @@ def looks_like(text: str) -> bool:
     return bool(re.match(r'\s*(\{\s*["}]|\[\s*([\[\]{"\d]|$))', text))
 
 
-def lists(path: Path, text: str) -> list[list[Any]]:
+def lists(path: Path, text: str, scale: int = 1) -> list[list[Any]]:
     """Each is a list of objects, or of rows."""
     # Numbers stay as written, to be checked like those of any other file.
-    decoder = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
+    decoder = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str, object_hook=_unwrapped)
     documents: list[Any] = []
     at = 0
     try:
@@ -37,8 +37,15 @@ def lists(path: Path, text: str) -> list[list[Any]]:
     if len(documents) > 1 and all(isinstance(document, dict) for document in documents):
         documents = [documents]
     found = [items for document in documents for items in _lists(document, 0) or [[document]]]
-    files.check_rows(path, sum(map(len, found)))
+    files.check_rows(path, sum(map(len, found)), scale)
     return found
+
+
+def _unwrapped(item: dict[str, Any]) -> Any:
+    """MongoDB exports a number or a date as an object, such as {"$numberLong": "1741928400000"}."""
+    if len(item) == 1 and next(iter(item)).startswith("$"):
+        return next(iter(item.values()))
+    return item
 
 
 def _lists(document: Any, depth: int) -> list[list[Any]]:
@@ -46,6 +53,8 @@ def _lists(document: Any, depth: int) -> list[list[Any]]:
         return [document] if any(isinstance(item, dict | list) for item in document) else []
     if not isinstance(document, dict) or depth == _DEEPEST:
         return []
+    if "defaultProfile" in document:  # Nightscout's profile is one record, whatever lists it holds
+        return [[document]]
     if found := [items for value in document.values() for items in _lists(value, depth + 1)]:
         return found
     columns = {key: value for key, value in document.items() if isinstance(value, list)}

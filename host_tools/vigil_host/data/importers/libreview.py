@@ -87,15 +87,17 @@ class _Reader:
         elif row[self.servings] and row[self.serving_g]:
             book.amount(records.CARBS, values.number(row[self.servings]) * values.number(row[self.serving_g]))
         elif row[self.servings]:
-            book.skip("carbohydrate in servings of unknown size")
+            book.skip("carbohydrate in servings of unknown size", is_dose=True)
         book.note(row[self.notes])
         if len(book.entries) == before and not row[self.servings]:
             is_marked = any(row[column] for column in self.no_amount)
             book.skip(
-                "food or insulin without an amount" if is_marked else "ketones, alarms and empty records"
+                "food or insulin without an amount" if is_marked else "ketones, alarms and empty records",
+                is_dose=is_marked,
             )
 
 
 def read(table: Table, book: Logbook) -> None:
     reader = _Reader(table, book)
-    book.read(table, table.column(reader.time), reader.read_row, untimed="rows without a time")
+    doses = (reader.rapid, reader.long, reader.grams, reader.servings, *reader.calculator)
+    book.read(table, table.column(reader.time), reader.read_row, untimed="rows without a time", doses=doses)

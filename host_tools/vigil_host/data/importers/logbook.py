@@ -1,13 +1,19 @@
 """What a layout writes into: checked entries on the file's own clock, and an account of what was left out."""
 
+import math
 import unicodedata
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from datetime import tzinfo
+from enum import IntEnum
+from itertools import chain
 from pathlib import Path
+from typing import NamedTuple
 
 from vigil import records
 from vigil_host.data.importers import times, values
-from vigil_host.data.importers.options import Options
+from vigil_host.data.importers.options import Options, Question
 from vigil_host.data.importers.table import ABSENT, Row, Table
 from vigil_host.data.importers.values import BadValue
 from vigil_host.data.trace_format import EVENT_COLUMNS, SCALES
@@ -19,6 +25,27 @@ READING, SCAN = 0, -1
 _LONGEST_NOTE = 100_000
 _MOST_REASONS = 20
 _UNREADABLE = "rows that cannot be read"
+_FEW_ROWS = 200_000  # a longer table is cut to the period that is needed
+_MOST_BASAL = 1_000_000  # thousandths of a per cent, or of the units in a day
+
+
+class Basal(IntEnum):
+    """Entry.tag of a basal record, and what its value means. `basal.py` makes plain rates of them."""
+
+    SCHEDULED = 0  # a rate, until the next
+    TEMPORARY = 1  # a rate in place of that, for `lasts_s` or until the next temporary one
+    PERCENT = 2  # the same, in thousandths of a per cent of the schedule
+    DELIVERED = 3  # a rate that is known to have run for `lasts_s`
+    MICRO_BOLUS = 4  # an amount that an automated pump gave in place of a rate
+    DAY_TOTAL = 5  # the sum of those over a calendar day; a whole one if it has `lasts_s`
+    SUSPENDED = 6
+    RESUMED = 7
+
+
+class Schedule(NamedTuple):
+    from_s: int  # UTC
+    zone: tzinfo | None
+    rates: list[tuple[int, int]]  # (seconds into the day, milliunits an hour), in order
 
 
 @dataclass(slots=True)
@@ -30,6 +57,23 @@ class Entry:
     tag: int = 0  # of a reading, its flags
     text: str = ""  # of a reading, its time as given
     knows_zone: bool = True  # False if the time is in UTC only because the wearer's zone is not recorded
+    lasts_s: int = 0
+    source: str | None = ""  # the device or upload; None in a trace, where no record repeats another
+
+    @property
+    def elapsed_s(self) -> int:
+        return self.local_s - (self.offset_s or 0)
+
+    @property
+    def end_s(self) -> int:
+        return self.elapsed_s + self.lasts_s
+
+
+def _local_s(moment: str, order: str) -> int | None:
+    try:
+        return times.parse(moment, order)[0]
+    except BadValue:
+        return None
 
 
 class Logbook:
@@ -39,13 +83,22 @@ class Logbook:
         self.entries: list[Entry] = []
         self.skipped: dict[str, int] = {}
         self.remarks: list[str] = []
+        self.left_out: list[str] = []  # the insulin and carbohydrate that could not be read
         self.is_anchored = False  # to UTC
+        self.glucose_unit = ""
+        self.may_be_empty = False  # as one of the several files of an export
+        self.schedules: list[Schedule] = []
+        self.has_profiles_elsewhere = False
+        self.days_with_boluses: set[int] = set()  # by the file's own daily totals
+        self.columns_named: set[str] = set()  # those of `options.column` that it has
+        self.source: str | None = ""
         # The time of the row being read, which a layout may refine.
         self.local_s = 0
         self.offset_s: int | None = None
         self.knows_zone = True
         self._given = ""
         self._first_bad = ""
+        self._moments: list[list[str]] = []
 
     def read(
         self,
@@ -56,43 +109,92 @@ class Logbook:
         time_name: str = "",
         untimed: str = "",
         is_strict: bool = False,
+        doses: Sequence[int] = (),
     ) -> None:
-        """Call `read_row` for each row, at its time. `untimed` is what the rows without one are."""
-        order = self._date_order(table, moments, time_name)
+        """Call `read_row` for each row, at its time. `untimed` is what the rows without one are.
+
+        `doses` are the columns of insulin and carbohydrate, which no row may lose unremarked.
+        """
+        order = self.date_order(table, moments, time_name)
+        first_s, last_s = self._needed(moments, order)
+        faults: list[tuple[str, bool]] = []
         for row, number, moment in zip(table.rows, table.numbers, moments, strict=True):
             before = len(self.entries)
             try:
                 if not moment and untimed:
-                    self.skip(untimed)
+                    self.skip(untimed, any(values.is_amount(row[column]) for column in doses))
                     continue
                 if not moment:
                     raise BadValue("the time is missing")
+                self.local_s, self.offset_s, is_iso = times.parse(moment, order)
+                if not first_s <= self.local_s <= last_s:
+                    continue
                 if number in table.overflow and any(table.overflow[number]):
                     raise BadValue(
                         "there are more cells than columns; is a decimal comma or a note unquoted?"
                     )
-                self.local_s, self.offset_s, is_iso = times.parse(moment, order)
                 self.is_anchored |= self.offset_s is not None
                 self.knows_zone = is_iso or self.offset_s != 0
                 self._given = moment if is_iso else ""
                 read_row(row)
             except BadValue as error:
-                cause = f"{table.place(number)}: {error}"
-                if is_strict and not self.options.skip_bad_rows:
-                    raise VigilError(f"{self.path}: {cause} (--skip-bad-rows leaves such rows out)") from None
                 del self.entries[before:]
-                self._first_bad = self._first_bad or cause
-                self.skip(_UNREADABLE)
+                has_dose = any(not values.is_nothing(row[column]) for column in doses)
+                faults.append((f"{table.place(number)}: {error}", has_dose))
+                if is_strict and not self.options.skip_bad_rows and len(faults) > 1000:
+                    break
+        self.source = ""
+        self._account_for(faults, len(table.rows), is_strict)
 
-    def _date_order(self, table: Table, moments: list[str], time_name: str) -> str:
+    def _account_for(self, faults: list[tuple[str, bool]], rows: int, is_strict: bool) -> None:
+        doses = [cause for cause, has_dose in faults if has_dose]
+        if faults and is_strict and not self.options.skip_bad_rows:
+            # To skip a dose, or a good part of the file, is to misread it.
+            is_stray = not doses and len(faults) <= min(1 + rows // 20, 1000) < rows
+            hint = " (--skip-bad-rows leaves such rows out)" * is_stray
+            raise VigilError(f"{self.path}: {faults[0][0]}{hint}")
+        if doses:
+            self.leave_out(f"{_UNREADABLE}: {len(doses)}, first {doses[0]}")
+        if faults:
+            self._first_bad = self._first_bad or faults[0][0]
+            self.skipped[_UNREADABLE] = self.skipped.get(_UNREADABLE, 0) + len(faults)
+
+    def _needed(self, moments: list[str], order: str) -> tuple[float, float]:
+        """The first and last local time to keep."""
+        period = self.options.period
+        if not period or len(moments) <= _FEW_ROWS:
+            return 0, math.inf
+        first_s, last_s = period.first_s or 0, period.last_s or math.inf
+        if period.length_s:
+            # A sample finds the end to within hours, and its second latest passes over a misdated row.
+            stamps = sorted(filter(None, (_local_s(moment, order) for moment in moments[::50])))
+            first_s = int(min([last_s, *stamps[-2:]])) - period.length_s if stamps else 0
+        return first_s, last_s
+
+    def date_order(self, table: Table, moments: list[str], time_name: str = "") -> str:
+        """What one table of a file proves holds for the others."""
+        if self.options.date_order:
+            return self.options.date_order
+        if not any(moments is seen for seen in self._moments):
+            self._moments.append(moments)
         try:
-            return self.options.date_order or times.find_order(moments, time_name)
+            return times.find_order(moments, time_name)
         except times.AmbiguousDates as error:
-            place = table.place(table.numbers[moments.index(error.text)])
-            raise VigilError(f"{self.path}: {place}: {error}") from None
+            with suppress(times.AmbiguousDates):
+                return times.find_order(chain(*self._moments), time_name)
+            message = f"{self.path}: {table.place(table.numbers[moments.index(error.text)])}: {error}"
+            raise (
+                Question(message, "date_order", error.orders) if error.orders else VigilError(message)
+            ) from None
 
     def unit(self, table: Table, column: int, *hints: str) -> str:
         """That of a glucose column: as named, else as the option says, else as the values leave no doubt."""
+        unit = self._unit(table, column, *hints)
+        if column != ABSENT and not self.glucose_unit and any(row[column] for row in table.rows):
+            self.glucose_unit = unit
+        return unit
+
+    def _unit(self, table: Table, column: int, *hints: str) -> str:
         named = filter(None, map(values.unit_in, (table.header.name(column), *hints)))
         unit = next(named, self.options.glucose_unit)
         if unit or column == ABSENT:
@@ -103,9 +205,11 @@ class Logbook:
                 self.remark(f"names no glucose unit; from its values it is {unit}")
             return unit
         number, cell = next(pair for pair in zip(table.numbers, cells, strict=True) if pair[1])
-        raise VigilError(
+        raise Question(
             f"{self.path}: {table.place(number)}: the unit of glucose {values.quoted(cell)} is ambiguous;"
-            " give --glucose-unit mg/dL, mmol/L or g/L"
+            " give --glucose-unit mg/dL, mmol/L or g/L",
+            "glucose_unit",
+            (values.MG_DL, values.MMOL_L, values.G_L),
         )
 
     def set_offset(self, offset_s: int) -> None:
@@ -116,7 +220,9 @@ class Logbook:
         self.offset_s, self.knows_zone, self.is_anchored, self._given = offset_s, True, True, ""
 
     def add(self, kind: int, value: int, tag: int = 0, text: str = "") -> None:
-        self.entries.append(Entry(self.local_s, self.offset_s, kind, value, tag, text, self.knows_zone))
+        self.entries.append(
+            Entry(self.local_s, self.offset_s, kind, value, tag, text, self.knows_zone, 0, self.source)
+        )
 
     def reading(self, mg_dl_x10: int, flags: int, kind: int = READING) -> None:
         self.add(kind, mg_dl_x10, flags, self._given)
@@ -141,6 +247,21 @@ class Logbook:
         if number or kind == records.BASAL:
             self.event(kind, -1 if number < 0 else round(number * SCALES[kind]), tag, text, f"{number:g}")
 
+    def basal(self, meaning: Basal, amount: str | float, minutes: float = 0) -> None:
+        """From units an hour, per cent or units, as `meaning` says."""
+        if amount == "":
+            return
+        if not 0 <= minutes <= 31 * 1440:
+            raise BadValue(f"a basal rate cannot last {minutes:g} minutes")
+        if meaning in (Basal.PERCENT, Basal.DAY_TOTAL):
+            number = values.number(amount) if isinstance(amount, str) else amount
+            if not 0 <= number * 1000 <= _MOST_BASAL:
+                raise BadValue(f"{number:g} is not a percentage or a day's insulin")
+            self.add(records.BASAL, round(number * 1000), meaning)
+        else:
+            self.amount(records.BASAL, amount, int(meaning))
+        self.entries[-1].lasts_s = round(minutes * 60)
+
     def note(self, text: str) -> None:
         if text:
             self.event(records.NOTE, 0, 0, text)
@@ -154,7 +275,13 @@ class Logbook:
             raise BadValue(f"a note is longer than the limit of {_LONGEST_NOTE:,} characters")
         self.add(kind, value, tag, unicodedata.normalize("NFC", text))
 
-    def skip(self, reason: str) -> None:
+    def leave_out(self, what: str) -> None:
+        if what not in self.left_out and len(self.left_out) < _MOST_REASONS:
+            self.left_out.append(what)
+
+    def skip(self, reason: str, is_dose: bool = False) -> None:
+        if is_dose:
+            self.leave_out(reason)
         if reason not in self.skipped and len(self.skipped) >= _MOST_REASONS and reason != _UNREADABLE:
             reason = "rows of other kinds"
         self.skipped[reason] = self.skipped.get(reason, 0) + 1
@@ -168,7 +295,7 @@ class Logbook:
         bad = self.skipped.get(_UNREADABLE, 0)
         if bad and not self.entries or bad > len(self.entries) and not self.options.skip_bad_rows:
             raise VigilError(f"{self.path}: {self._first_bad} (unreadable rows: {bad})")
-        if not self.entries:
+        if not self.entries and not self.may_be_empty:
             left_out = "".join(f"; {line}" for line in self.account())
             raise VigilError(f"{self.path}: holds no readings or events{left_out}")
 
@@ -178,3 +305,5 @@ class Logbook:
                 f", first {self._first_bad}" if reason == _UNREADABLE else ""
             )
         yield from self.remarks
+        for what in self.left_out:
+            yield f"WARNING: INSULIN OR CARBS LEFT OUT: {what}"

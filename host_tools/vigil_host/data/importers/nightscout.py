@@ -1,20 +1,25 @@
-"""Nightscout's entries and treatments."""
+"""Nightscout's entries, treatments and profiles: from its API, or dumped from its database."""
 
-from bisect import bisect_right
+import json
+import re
+from typing import Any
 
 from vigil import records
-from vigil_host.data.importers import values, words
-from vigil_host.data.importers.logbook import Logbook
+from vigil_host.data.importers import profiles, times, values, words
+from vigil_host.data.importers.logbook import Basal, Logbook
 from vigil_host.data.importers.table import ABSENT, Header, Row, Table
 from vigil_host.data.importers.values import BadValue, quoted
 
 _KEYS = (
     "type sgv mbg utcOffset isValid eventType insulin insulinType carbs foodType absolute rate duration "
-    "glucose glucoseType units notes vigil.kind vigil.value vigil.tag vigil.text vigil.flags"
+    "glucose glucoseType units notes vigil.kind vigil.value vigil.tag vigil.text vigil.flags "
+    "percent relative enteredBy device insulinInjections durationInMilliseconds profileJson percentage"
 )
 _TIMES = ("date", "created_at", "dateString", "sysTime", "timestamp", "mills")
-_LEAST_SGV = 13  # below it, Dexcom's error codes
-_SLACK_S = 300
+_OFFSET = re.compile(r"\d:\d\d(:\d\d(\.\d+)?)? ?(GMT|UTC)?[-+]\d\d")
+_COUNT = re.compile(r"\d+(\.\d*)?|\d\.\d{7,}[eE]\+?\d+")
+LEAST_SGV = 13  # below it, Dexcom's error codes
+_DOSES = ("insulin", "carbs", "absolute", "rate")
 
 
 def matches(header: Header) -> bool:
@@ -32,7 +37,6 @@ class _Reader:
     def __init__(self, table: Table, book: Logbook) -> None:
         self.book = book
         self.columns = [(key, table.header.named(key)) for key in _KEYS.split()]
-        self.basals: list[tuple[int, int]] = []  # the start and end of each temporary rate
 
     def read_row(self, row: Row) -> None:
         book = self.book
@@ -45,6 +49,14 @@ class _Reader:
         # Many uploaders write an offset of zero wherever they are.
         book.knows_zone = book.offset_s != 0 or bool(item["sgv"] and item["utcOffset"])
         before = len(book.entries)
+        book.source = (
+            None
+            if item["enteredBy"] == "Vigil"
+            else f"{item['enteredBy']} {item['device']} {item['eventType']}"
+        )
+        if item["profileJson"]:
+            profiles.switch(book, item["profileJson"], values.number(item["percentage"] or "100"))
+            return
         if item["sgv"]:
             self._reading(item)
             return
@@ -59,12 +71,13 @@ class _Reader:
     def _reading(self, item: dict[str, str]) -> None:
         text = item["sgv"]
         unit = values.MG_DL  # whatever the site shows, unless the record says otherwise and means it
-        if text.isdigit() and len(text) < 3 and int(text) < _LEAST_SGV and "mmol" not in item["units"]:
+        if text.isdigit() and len(text) < 3 and int(text) < LEAST_SGV and "mmol" not in item["units"]:
             self.book.skip("sensor error codes")
             return
         if values.unit_in(item["units"]) == values.MMOL_L and values.number(text) < 35:
             unit = values.MMOL_L
         mg_dl_x10, flags = values.glucose(text, unit)
+        self.book.glucose_unit = self.book.glucose_unit or unit
         if item["vigil.flags"]:
             self.book.reading(mg_dl_x10, _small(item["vigil.flags"]) & ~records.NO_VALUE)
         else:
@@ -79,17 +92,40 @@ class _Reader:
         else:
             self.book.event(kind, value, tag, item["vigil.text"])
 
+    def _temporary(self, item: dict[str, str], minutes: float) -> None:
+        book, rate = self.book, item["absolute"] or item["rate"]
+        if book.source is None:  # Vigil's own rates hold until the next
+            book.basal(Basal.SCHEDULED, rate)
+        elif rate or not item["percent"]:  # with neither, it cancels the one before
+            book.basal(Basal.TEMPORARY, rate or 0, minutes * bool(rate))
+        else:
+            book.basal(Basal.PERCENT, 100 + values.number(item["percent"]), minutes)
+
+    def _insulin(self, item: dict[str, str], kind: str, minutes: float) -> None:
+        book = self.book
+        units = values.number(item["insulin"] or "0")
+        if kind == "combo bolus" and item["relative"]:  # the extended part, as a rate
+            units += values.number(item["relative"]) * minutes / 60
+            book.remark("an extended bolus is read as given all at its start")
+        # xDrip+ adds up its injections, and lists them by name.
+        injections = _injections(item["insulinInjections"])
+        long_u = sum(amount for name, amount in injections if words.says(words.LONG, name))
+        if words.says(words.LONG, f"{item['insulinType']} {kind}"):
+            long_u = units
+        book.amount(records.LONG_ACTING, long_u)
+        book.amount(records.BOLUS, max(round(units - long_u, 3), 0) if long_u else units)
+
     def _treatment(self, item: dict[str, str]) -> None:
         book, kind = self.book, words.fold(item["eventType"])
-        is_long = words.says(words.LONG, f"{item['insulinType']} {kind}")
-        if kind == "temp basal":
-            book.amount(records.BASAL, item["absolute"] or item["rate"])
-            start_s = book.local_s - (book.offset_s or 0)
-            self.basals.append((start_s, start_s + round(60 * values.number(item["duration"] or "0"))))
+        minutes = values.number(item["duration"] or "0")
+        if item["durationInMilliseconds"]:
+            minutes = values.number(item["durationInMilliseconds"]) / 60_000
+        if kind.startswith("temp basal"):
+            self._temporary(item, minutes)
+        elif kind in ("suspend pump", "resume pump"):
+            book.basal(Basal.TEMPORARY, 0, (minutes or 1440) * (kind == "suspend pump"))
         else:
-            book.amount(records.LONG_ACTING if is_long else records.BOLUS, item["insulin"])
-        if kind == "suspend pump":
-            book.amount(records.BASAL, 0)
+            self._insulin(item, kind, minutes)
         book.amount(records.CARBS, item["carbs"], 0, item["foodType"])
         if kind == "exercise":
             book.amount(records.ACTIVITY, item["duration"])
@@ -108,24 +144,36 @@ def _small(text: str) -> int:
     return int(number)
 
 
+def _injections(text: str) -> list[tuple[str, float]]:
+    try:
+        listed: Any = json.loads(text or "[]")
+        return [(str(one["insulin"]), values.number(str(one["units"]))) for one in listed]
+    except (ValueError, TypeError, KeyError, RecursionError):
+        raise BadValue(f"{quoted(text)} is not a list of injections") from None
+
+
 def _moment(cells: list[str]) -> str:
-    """The spelling with an offset if there is one; the count of milliseconds before a bare local time."""
+    """The spelling with an offset if there is one; else one in UTC, with the offset that another shows."""
     given = [cell for cell in cells if cell]
-    with_offset = (
-        cell for cell in given if ":" in cell[:17] and cell[19:].lstrip(".0123456789")[:1] in ("+", "-")
-    )
-    exact = (cell for cell in given if cell.endswith("Z") or cell.replace(".", "").isdigit())
-    return next(with_offset, None) or next(exact, None) or next(iter(given), "")
+    for cell in given:
+        if _OFFSET.search(cell):
+            return cell
+    exact = next((cell for cell in given if cell.endswith("Z") or _COUNT.fullmatch(cell)), "")
+    local = next((cell for cell in given if ":" in cell and not cell.endswith("Z")), "")
+    return times.with_offset(exact, local) if exact and local else exact or next(iter(given), "")
+
+
+def implied_header(cells: list[str]) -> Header | None:
+    """The API's CSV and text have no header."""
+    if len(cells) >= 4 and re.fullmatch(r"1\d{12}", cells[1]) and ":" in cells[0] and cells[2].isdigit():
+        return Header(["dateString", "date", "sgv", "direction", "device"])
+    return None
 
 
 def read(table: Table, book: Logbook) -> None:
-    reader = _Reader(table, book)
     columns = [column for column in map(table.header.named, _TIMES) if column != ABSENT]
-    book.read(table, [_moment([row[column] for column in columns]) for row in table.rows], reader.read_row)
-    starts = sorted(start_s for start_s, _ in reader.basals)
-    for start_s, end_s in reader.basals:
-        following = bisect_right(starts, start_s)
-        if following < len(starts) and starts[following] > end_s + _SLACK_S:
-            book.remark("the scheduled basal is not in the file, so each temporary rate holds until the next")
+    moments = [_moment([row[column] for column in columns]) for row in table.rows]
+    book.has_profiles_elsewhere = True
+    book.read(table, moments, _Reader(table, book).read_row, doses=list(map(table.header.named, _DOSES)))
     if book.is_anchored and not book.options.timezone and not any(entry.offset_s for entry in book.entries):
         book.remark("times are in UTC; for the wearer's own time of day, give --timezone")

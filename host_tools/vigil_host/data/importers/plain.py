@@ -1,29 +1,37 @@
 """Vigil's trace format, and any other table with a time column and a column for each quantity."""
 
 import re
+from collections.abc import Sequence
 
 from vigil import records
 from vigil_host.data import trace_format
-from vigil_host.data.importers import times, values, words
-from vigil_host.data.importers.logbook import Logbook
+from vigil_host.data.importers import columns, times, values, words
+from vigil_host.data.importers.logbook import READING, Basal, Logbook
 from vigil_host.data.importers.table import ABSENT, Header, Row, Table
 from vigil_host.data.importers.values import BadValue, quoted
 from vigil_host.errors import VigilError
 
-_NOT_A_LEVEL = r"rate|trend|change|target|ziel|alert|alarm|keto|ceto|\bmin\b|unit[se]?$|type|forecast|ratio"
 _NOT_A_MOMENT = r"zone|offset|duration|transmitter|elapsed|in range|source|type|mahlzeit"
+_OTHER_MOMENT = r"\bend|creat|updat|modif|upload|sync|receiv|export|insert"
 _CLOCK = re.compile(r"\d\d?[:.]\d\d([:.]\d\d)?( ?[ap]\.? ?m\.?)?", re.IGNORECASE)
 
 
 def is_trace(header: Header) -> bool:
-    names = {name.lower() for name in header.names}
-    return "time" in names and not names.isdisjoint(trace_format.COLUMNS[1:-1])
+    return columns.is_trace(header)
 
 
 def matches(header: Header) -> bool:
     moments = _time_columns(header)
-    found = {_glucose_column(header), header.named("note"), *_event_columns(header).values()}
-    return bool(moments and found - {ABSENT, *moments})
+    found = {
+        *columns.glucose_columns(header),
+        *columns.dose_columns(header),
+        *columns.plain_events(header).values(),
+    }
+    return bool(moments and (found | {header.named("note")}) - {ABSENT, *moments})
+
+
+def has_times(header: Header) -> bool:
+    return bool(_time_columns(header))
 
 
 def has_time(cells: list[str]) -> bool:
@@ -54,63 +62,45 @@ def _time_columns(header: Header) -> list[int]:
     return [column for column in found if column not in header.with_glucose_unit()]
 
 
-def _glucose_column(header: Header) -> int:
-    others = f"{_NOT_A_LEVEL}|{words.FINGERSTICK}|{words.TIME}|a1c"
-    with_unit = [column for column in header.with_glucose_unit() if column in header.all(without=others)]
-    named = header.all(words.GLUCOSE, without=others)
-    choices = (
-        header.named("glucose_mg_dl", "glucose_mmol_l", "sensor_mg_dl"),
-        *(column for column in named if words.says("sensor|cgm", header.names[column])),
-        *(column for column in named if column in with_unit),
-        *named,
-        *with_unit,
-        header.named("value", "reading", "level", "wert", "valeur", "valor", "valore", "waarde", "värde"),
-    )
-    return next((column for column in choices if column != ABSENT), ABSENT)
-
-
-def _event_columns(header: Header) -> dict[int, int]:
-    """By kind of event. Beside a trace's own names, no other name is guessed at."""
-    exact = {kind: header.named(name) for kind, name in trace_format.EVENT_COLUMNS.items()}
-    if is_trace(header):
-        return exact
-    derived = r"board|\b[ic]ob\b|ratio|active|total|type|sensitiv"
-    basal = header.find("basal", r"rate|\b(u|ie) hr?\b", without=derived)
-    guessed = {
-        records.CARBS: header.find(words.CARBS, without=f"{derived}|{words.SERVINGS}"),
-        records.BOLUS: header.find(words.INSULIN, without=f"{derived}|{words.LONG}"),
-        records.BASAL: basal,
-        records.LONG_ACTING: header.find(words.LONG, "insulin|acting", without=f"{derived}|rate"),
-        records.FINGERSTICK: header.find(words.FINGERSTICK, without=f"{_NOT_A_LEVEL}|{words.TIME}|\\bid\\b"),
-        records.HBA1C: header.find("a1c", without="mmol"),
-    }
-    return {kind: guessed.get(kind, ABSENT) if column == ABSENT else column for kind, column in exact.items()}
-
-
-def moments(table: Table) -> tuple[list[str], list[int]]:
+def moments(table: Table, among: Sequence[int] = ()) -> tuple[list[str], list[int]]:
     """Each row's time, from one column or from a date and a time of day; and the columns used."""
-    columns = _time_columns(table.header)
-    columns.sort(key=lambda column: table.header.folded[column] != "time")
+    found = list(among) or _time_columns(table.header)
+    found.sort(key=lambda column: table.header.folded[column] != "time")
     clocks, dates = [], []
-    for column in columns:
+    offsets: dict[int, int | None] = {}  # of the columns that hold whole moments
+    for column in found:
         sample = [row[column] for row in table.rows[:20] if row[column]]
         name = table.header.names[column]
         is_date = words.says(words.DATE, name) and not words.says(words.TIME, name)
+        stamps = list(filter(None, map(times.any_stamp, sample)))
         if not is_date and any(map(_CLOCK.fullmatch, sample)):  # 14.03.25 could be either
             clocks.append(column)
-        elif any(stamp[0] % times.DAY_S for stamp in map(times.any_stamp, sample) if stamp):
-            return table.column(column), [column]
-        elif is_date or any(map(times.any_stamp, sample)):
+        elif any(stamp[0] % times.DAY_S for stamp in stamps):
+            offsets[column] = stamps[0][1]
+        elif is_date or stamps:
             dates.append(column)
         elif sample:
             clocks.append(column)
+    if offsets:
+        return _best_moments(table, offsets)
     if not (dates and clocks):
-        return table.column((dates or columns)[0]), (dates or columns)[:1]
+        return table.column((dates or found)[0]), (dates or found)[:1]
     clocks.sort(key=lambda column: not any(_CLOCK.fullmatch(row[column]) for row in table.rows[:20]))
-    pairs = zip(table.column(dates[0]), table.column(clocks[0]), strict=True)
-    # A spreadsheet's date comes with midnight attached. Without its time of day, a date is not a moment.
-    joined = [day and clock and f"{re.sub('[T ]00:00:00$', '', day)} {clock}" for day, clock in pairs]
-    return joined, [dates[0], clocks[0]]
+    return list(map(times.joined, table.column(dates[0]), table.column(clocks[0]))), [dates[0], clocks[0]]
+
+
+def _best_moments(table: Table, offsets: dict[int, int | None]) -> tuple[list[str], list[int]]:
+    """A time with an offset beats one in UTC, and that a bare one, which may still show the offset."""
+    first = next(iter(offsets))
+    if is_trace(table.header):
+        return table.column(first), [first]
+    # The end of something, or the time of its upload, is another moment and not a better spelling.
+    alike = [at for at in offsets if at == first or not words.says(_OTHER_MOMENT, table.header.names[at])]
+    best = max(alike, key=lambda column: (bool(offsets[column]), offsets[column] is not None))
+    local = next((column for column in alike if offsets[column] is None), ABSENT)
+    if offsets[best] == 0 and local != ABSENT:
+        return list(map(times.with_offset, table.column(best), table.column(local))), [best, local]
+    return table.column(best), [best]
 
 
 def _take_units_row(table: Table) -> None:
@@ -138,20 +128,25 @@ def _check_shape(table: Table, book: Logbook, glucose: int) -> None:
 
 
 class _Reader:
-    def __init__(self, table: Table, book: Logbook) -> None:
+    def __init__(self, table: Table, book: Logbook, roles: dict[int, list[int]]) -> None:
         header, self.book = table.header, book
         self.is_trace = is_trace(header)
-        self.glucose = _glucose_column(header)
-        self.events = {kind: column for kind, column in _event_columns(header).items() if column != ABSENT}
+        self.glucose = roles.get(READING, [ABSENT])[0]
+        self.events = {kind: roles[kind] for kind in trace_format.EVENT_COLUMNS if kind in roles}
         self.note = header.named("note") if header.has("note") else header.find(words.NOTE)
         self.extras = {name: header.named(name) if self.is_trace else ABSENT for name in trace_format.EXTRAS}
         self.has_extras = set(self.extras.values()) != {ABSENT}
-        units = header.named("unit", "units", "glucose unit", "einheit", "unité", "unidad")
-        hints = [table.rows[0][units]] if table.rows else []
+        self.left_out = header.named(trace_format.LEFT_OUT) if self.is_trace else ABSENT
+        self.source = header.find(r"^(source|device|upload|serial)( ?(id|name|number))?$")
+        self.minutes = (
+            header.find("duration", r"\bmin") if records.BASAL in roles and not self.is_trace else ABSENT
+        )
+        self.units = header.named("unit", "units", "glucose unit", "einheit", "unité", "unidad")
+        hints = [table.rows[0][self.units]] if table.rows else []
         self.unit = book.unit(table, self.glucose, *hints)
-        self.units = units
-        self.meter_unit = book.unit(table, self.events.get(records.FINGERSTICK, ABSENT), *hints)
-        self.used = {self.glucose, self.note, units, *self.events.values(), *self.extras.values()}
+        self.meter_units = {at: book.unit(table, at, *hints) for at in roles.get(records.FINGERSTICK, ())}
+        self.used = {self.glucose, self.note, self.units, self.left_out, self.minutes, *self.extras.values()}
+        self.used.update(*self.events.values())
 
     def _is_there(self, cell: str) -> bool:
         """Other tables mark an empty cell NA or null. In a trace that is a fault."""
@@ -163,12 +158,22 @@ class _Reader:
     def read_row(self, row: Row) -> None:
         book = self.book
         flags, tag, label = self._read_extras(row) if self.has_extras else (0, "", "")
-        for kind, column in self.events.items():
-            if (cell := row[column]) and self._is_there(cell):
-                if kind == records.FINGERSTICK:
-                    book.fingerstick(cell, self.meter_unit)
-                else:
-                    book.amount(kind, cell, trace_format.tag_number(kind, tag), label)
+        book.source = None if self.is_trace else row[self.source]
+        for kind, found in self.events.items():
+            filled = [column for column in found if row[column] and self._is_there(row[column])]
+            if not filled:
+                continue
+            if kind == records.FINGERSTICK:
+                for column in filled:
+                    book.fingerstick(row[column], self.meter_units[column])
+                continue
+            amount = sum(values.number(row[column]) for column in filled) if filled[1:] else row[filled[0]]
+            if kind == records.BASAL and row[self.minutes]:
+                book.basal(Basal.DELIVERED, amount, values.minutes(row[self.minutes]))
+            else:
+                book.amount(kind, amount, trace_format.tag_number(kind, tag), label)
+        if row[self.left_out]:
+            book.leave_out(trace_format.unguard(row[self.left_out]))
         if row[self.note]:
             book.note(trace_format.unguard(row[self.note]))
         if (cell := row[self.glucose]) and self._is_there(cell):
@@ -191,14 +196,18 @@ class _Reader:
 
 def read(table: Table, book: Logbook) -> None:
     _take_units_row(table)
-    reader = _Reader(table, book)
-    _check_shape(table, book, reader.glucose)
-    texts, columns = moments(table)
-    book.read(table, texts, reader.read_row, time_name=table.header.name(columns[0]), is_strict=True)
+    _check_shape(table, book, next(iter(columns.glucose_columns(table.header)), ABSENT))
+    texts, timed = moments(table)
+    roles = columns.roles(table, book, texts, timed)
+    reader = _Reader(table, book, roles)
+    doses = [column for kind in columns.DOSES for column in roles.get(kind, ())]
+    book.read(
+        table, texts, reader.read_row, time_name=table.header.name(timed[0]), is_strict=True, doses=doses
+    )
     unread = [
         quoted(name)
         for column, name in enumerate(table.header.names)
-        if column not in reader.used and column not in columns and any(row[column] for row in table.rows)
+        if column not in reader.used and column not in timed and any(row[column] for row in table.rows)
     ]
     if unread:
         book.remark(f"columns not read: {', '.join(unread[:8])}{', ...' if unread[8:] else ''}")

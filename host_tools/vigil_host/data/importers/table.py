@@ -22,6 +22,7 @@ Row = list[str] | SparseRow
 class Header:
     def __init__(self, names: list[str]) -> None:
         self.names = names
+        self.is_glooko = False  # by the title above it
         self.folded = [words.fold(name[:200]) for name in names]
 
     def all(self, *patterns: str, without: str = "") -> list[int]:
@@ -62,12 +63,14 @@ class Table:
     numbers: list[int] = field(default_factory=list)  # where each row is in the file
     counted_in: str = "line"
     title: str = ""  # of the sheet
+    member: str = ""  # the name of the file in an archive
     # Cells beyond the last column, by the number of the row.
     overflow: dict[int, list[str]] = field(default_factory=dict)
 
     def place(self, number: int) -> str:
         sheet = f"sheet {values.quoted(self.title)}, " if self.title else ""
-        return f"{sheet}{self.counted_in} {number}"
+        member = f"{values.quoted(self.member)}, " if self.member else ""
+        return f"{member}{sheet}{self.counted_in} {number}"
 
     def column(self, column: int) -> list[str]:
         return [row[column] for row in self.rows]

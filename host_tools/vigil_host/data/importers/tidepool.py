@@ -1,21 +1,24 @@
-"""Tidepool's JSON export, and its workbook with a sheet for each type of record."""
+"""Tidepool's JSON and CSV exports, and its workbook with a sheet for each type of record."""
 
 import re
+from statistics import median
 
 from vigil import records
 from vigil_host.data.importers import values, words
-from vigil_host.data.importers.logbook import Logbook
+from vigil_host.data.importers.logbook import Basal, Logbook
 from vigil_host.data.importers.nightscout import beyond_range
-from vigil_host.data.importers.table import Header, Row, Table
+from vigil_host.data.importers.table import ABSENT, Header, Row, Table
 from vigil_host.data.importers.values import quoted
 
 _KEYS = (
     "subType value units timezoneOffset deviceTime normal extended rate deliveryType carbInput name "
     "nutrition nutrition.carbohydrate.net dose dose.total formulation formulation.simple.actingType "
-    "duration.value duration.units"
+    "duration.value duration.units uploadId deviceId bolus.normal bolus.extended"
 )
 _SHEETS = {"cgm": "cbg", "boluscalculator": "wizard"}
 _MINUTES = {"seconds": 1 / 60, "minutes": 1, "hours": 60}
+_DOSES = ("normal", "extended", "rate", "carbInput", "nutrition", "nutrition.carbohydrate.net", "dose.total")
+_LONGEST_MIN = 7200  # of a basal record; a typical length above it is in milliseconds
 
 
 def matches(header: Header) -> bool:
@@ -36,7 +39,14 @@ class _Reader:
     def __init__(self, table: Table, book: Logbook) -> None:
         self.book = book
         self.columns = [(key, table.header.named(key)) for key in _KEYS.split()]
-        self.type = table.header.named("type", "Tidepool Data Type")
+        self.type = table.header.named("type", "Tidepool Data Type", "Tidepool Wizard Type")
+        self.duration = table.header.named("duration", "Duration (mins)")
+        types = table.column(self.type)
+        # The API counts milliseconds, and the export minutes, under the same name.
+        lengths = [row[self.duration] for row, kind in zip(table.rows, types, strict=True) if kind == "basal"]
+        sizes = [float(cell) for cell in lengths if re.fullmatch(r"[1-9]\d*(\.\d+)?", cell)]
+        self.per_minute = 60_000 if sizes and median(sizes) > _LONGEST_MIN else 1
+        self.has_boluses = "bolus" in types
         self.title = table.title
         self.in_utc = table.header.has("Zulu Time")
 
@@ -52,7 +62,8 @@ class _Reader:
         elif book.offset_s == 0:
             book.knows_zone = False
         before = len(book.entries)
-        self._record(kind, item)
+        book.source = f"{item['deviceId']} {item['uploadId']}"
+        self._record(kind, item | {"duration": row[self.duration]})
         if len(book.entries) == before:
             book.skip(f"records of type {quoted(row[self.type] or self.title)} with nothing to import")
 
@@ -61,6 +72,7 @@ class _Reader:
         unit = values.unit_in(item["units"]) or book.options.glucose_unit or values.MMOL_L  # as it is stored
         if kind == "cbg":
             book.reading(*beyond_range(*values.glucose(item["value"], unit)))
+            book.glucose_unit = book.glucose_unit or unit
         elif kind == "smbg" or (kind == "deviceevent" and item["subType"] == "calibration"):
             book.fingerstick(item["value"], unit)
         elif kind == "bolus":
@@ -70,9 +82,12 @@ class _Reader:
             if item["extended"]:
                 book.remark("an extended bolus is read as given all at its start")
         elif kind == "basal":
-            book.amount(records.BASAL, 0 if item["deliveryType"] == "suspend" else item["rate"])
-        elif kind == "wizard":
-            book.amount(records.CARBS, item["carbInput"])
+            self._basal(item)
+        elif kind == "wizard" and not self.has_boluses:  # the API may give a bolus only inside its wizard
+            book.amount(
+                records.BOLUS,
+                sum(values.number(item[f"bolus.{part}"] or "0") for part in ("normal", "extended")),
+            )
         elif kind == "food":
             book.amount(records.CARBS, _nested(item, "nutrition.carbohydrate.net"), 0, item["name"])
         elif kind == "insulin":
@@ -81,8 +96,20 @@ class _Reader:
         elif kind == "physicalactivity" and item["duration.units"] in _MINUTES:
             minutes = values.number(item["duration.value"]) * _MINUTES[item["duration.units"]]
             book.amount(records.ACTIVITY, minutes, 0, item["name"])
+        if kind in ("wizard", "bolus"):  # in grams, even if the pump showed exchanges
+            book.amount(records.CARBS, item["carbInput"])
+
+    def _basal(self, item: dict[str, str]) -> None:
+        rate = 0 if item["deliveryType"] == "suspend" else item["rate"]
+        if rate == "":
+            self.book.skip("basal records without a rate", is_dose=True)
+        elif item["duration"]:
+            self.book.basal(Basal.DELIVERED, rate, values.number(item["duration"]) / self.per_minute)
+        else:
+            self.book.basal(Basal.SCHEDULED, rate)
 
 
 def read(table: Table, book: Logbook) -> None:
+    doses = [column for column in map(table.header.named, _DOSES) if column != ABSENT]
     moments = table.column(table.header.named("Zulu Time", "time"))
-    book.read(table, moments, _Reader(table, book).read_row, untimed="records without a time")
+    book.read(table, moments, _Reader(table, book).read_row, untimed="records without a time", doses=doses)

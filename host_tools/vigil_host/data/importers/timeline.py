@@ -1,18 +1,20 @@
 """Puts the entries of one or more files on one time line, each of them once."""
 
 from bisect import bisect_left, bisect_right
-from collections import defaultdict
+from collections import defaultdict, deque
 from datetime import UTC, timedelta, tzinfo
 from itertools import pairwise
 
-from vigil.records import Event, Reading
-from vigil_host.data.importers import clock_changes, files
+from vigil.records import BOLUS, CARBS, FINGERSTICK, LONG_ACTING, Event, Reading
+from vigil_host.data.importers import basal, clock_changes, files
 from vigil_host.data.importers.logbook import READING, SCAN, Entry, Logbook
 from vigil_host.data.trace import EPOCH, START_S, Trace
 from vigil_host.errors import VigilError
 
 MOST_YEARS = 20  # which keeps every time well inside the receiver's small integers
 _SAME_S = 60
+_ECHO_S = 10  # no one device gives the same dose twice so soon
+_AMOUNTS = (CARBS, BOLUS, LONG_ACTING, FINGERSTICK)
 _SAME_MG_DL_X10 = 10  # what rounding to 0.1 mmol/L can do
 _REPEATS = "exact repeats"
 _CONFLICTS = "readings at the same time as another, with a different value"
@@ -24,6 +26,7 @@ def _elapsed_s(entry: Entry) -> int:
 
 def merge(books: list[Logbook], zone: tzinfo | None) -> Trace:
     files.check_rows(books[-1].path, sum(len(book.entries) for book in books))
+    everything, books = books, [book for book in books if book.entries]
     for book in books:
         _settle_clock(book, zone)
     if len(books) > 1:
@@ -32,13 +35,25 @@ def merge(books: list[Logbook], zone: tzinfo | None) -> Trace:
     for book in books:
         kept += _not_among(kept, book) if kept else _distinct(book)
         kept.sort(key=_elapsed_s)
-    if _elapsed_s(kept[-1]) - _elapsed_s(kept[0]) > MOST_YEARS * 366 * 86400:
+    if kept and _elapsed_s(kept[-1]) - _elapsed_s(kept[0]) > MOST_YEARS * 366 * 86400:
         first, last = (EPOCH + timedelta(days=entry.local_s // 86400) for entry in (kept[0], kept[-1]))
         raise VigilError(
             f"{books[-1].path}: the records run from {first:%Y-%m-%d} to {last:%Y-%m-%d},"
             f" more than the limit of {MOST_YEARS} years; is a date wrong?"
         )
-    return _trace(kept, any(book.is_anchored for book in books))
+    _check_totals(kept, books)
+    kept = basal.delivered(kept, everything)
+    return _trace(kept, any(book.is_anchored for book in books)) if kept else Trace()
+
+
+def _check_totals(kept: list[Entry], books: list[Logbook]) -> None:
+    """A day with readings, and with boluses in its total, must have some. The first may be cut short."""
+    for book in (book for book in books if book.days_with_boluses):
+        worn, dosed = (
+            {one.local_s // 86400 for one in kept if one.kind == kind} for kind in (READING, BOLUS)
+        )
+        if missing := (book.days_with_boluses & worn) - dosed - {min(worn, default=0)}:
+            book.leave_out(f"days whose boluses are given only as a total: {len(missing)}")
 
 
 def _settle_clock(book: Logbook, zone: tzinfo | None) -> None:
@@ -124,12 +139,14 @@ def _offsets(entries: list[Entry]) -> list[tuple[int, int]]:
 
 def _distinct(book: Logbook) -> list[Entry]:
     readings: dict[int, Entry] = {}
-    events: dict[tuple[int, int, int, int, str], Entry] = {}
+    events: dict[tuple[int, int, int, int, str, int], Entry] = {}
     for entry in book.entries:
         time_s = _elapsed_s(entry)
         if entry.kind > READING:
             if (
-                events.setdefault((time_s, entry.kind, entry.value, entry.tag, entry.text), entry)
+                events.setdefault(
+                    (time_s, entry.kind, entry.value, entry.tag, entry.text, entry.lasts_s), entry
+                )
                 is not entry
             ):
                 book.skip(_REPEATS)
@@ -143,7 +160,49 @@ def _distinct(book: Logbook) -> list[Entry]:
         raise VigilError(
             f"{book.path}: most readings share their time with others; is the time of day missing?"
         )
-    return [*events.values(), *readings.values()]
+    return _without_echoes(book, [*events.values(), *readings.values()])
+
+
+def _is_same(entry: Entry, other: Entry) -> bool:
+    if entry.kind <= READING or entry.kind == FINGERSTICK:
+        return abs(other.value - entry.value) <= _SAME_MG_DL_X10
+    if entry.kind in _AMOUNTS:  # whatever each calls it
+        return other.value == entry.value
+    return (other.value, other.tag, other.text, other.lasts_s) == (
+        entry.value,
+        entry.tag,
+        entry.text,
+        entry.lasts_s,
+    )
+
+
+def _without_echoes(book: Logbook, entries: list[Entry]) -> list[Entry]:
+    """Two devices or uploads report one dose some seconds apart. Each kept one answers once for each."""
+    if len({entry.source for entry in entries}) > 1:
+        kinds: tuple[int, ...] = (READING, *_AMOUNTS)
+    else:
+        kinds = _AMOUNTS
+    recent: dict[int, deque[tuple[Entry, set[str | None]]]] = defaultdict(lambda: deque(maxlen=6))
+    echoes = set()
+    for entry in sorted(
+        (one for one in entries if one.kind in kinds and one.source is not None), key=_elapsed_s
+    ):
+        for other, sources in reversed(recent[entry.kind]):
+            apart_s = entry.elapsed_s - other.elapsed_s
+            is_echo = (
+                apart_s < _SAME_S
+                if entry.source not in sources
+                else apart_s <= _ECHO_S and entry.kind != READING
+            )
+            if is_echo and _is_same(entry, other):
+                sources.add(entry.source)
+                other.text = other.text or entry.text * (entry.kind != READING)
+                echoes.add(id(entry))
+                book.skip("records that are reported twice, seconds apart")
+                break
+        else:
+            recent[entry.kind].append((entry, {entry.source}))
+    return [entry for entry in entries if id(entry) not in echoes]
 
 
 def _not_among(kept: list[Entry], book: Logbook) -> list[Entry]:
@@ -151,17 +210,16 @@ def _not_among(kept: list[Entry], book: Logbook) -> list[Entry]:
     by_kind = defaultdict(list)
     for entry in kept:
         by_kind[max(entry.kind, READING)].append(entry)
-    new = []
+    new, answered = [], set()
     for entry in _distinct(book):
         others, time_s = by_kind[max(entry.kind, READING)], _elapsed_s(entry)
         first, end = (bisect_left(others, time_s + s, key=_elapsed_s) for s in (1 - _SAME_S, _SAME_S))
         near, is_reading = others[first:end], entry.kind <= READING
-        if any(
-            abs(other.value - entry.value) <= _SAME_MG_DL_X10
-            if is_reading
-            else (other.value, other.tag, other.text) == (entry.value, entry.tag, entry.text)
-            for other in near
-        ):
+        twins = (
+            other for other in near if _is_same(entry, other) and (is_reading or id(other) not in answered)
+        )
+        if twin := min(twins, key=lambda other: abs(_elapsed_s(other) - time_s), default=None):
+            answered.add(id(twin))
             book.skip("records that an earlier file holds")
         elif is_reading and any(_elapsed_s(other) == time_s for other in near):
             book.skip(_CONFLICTS)

@@ -29,14 +29,16 @@ _MOMENT = re.compile(
     r"(?P<hour>\d\d?)[:.h](?P<minute>\d\d)(?:[:.](?P<second>\d\d)(?:[.,]\d+)?)?"
     rf" ?(?P<late_half>{_HALF})?(?: uhr)? ?(?P<zone>{_ZONE})?(?: \(.*\))?"
 )
+_JAVA = re.compile(r"^(\w{3} \w{3} \d\d?) ([\d:]{8}) (\S+) (\d{4})$")  # Fri Mar 14 07:00:00 GMT+02:00 2025
 
 
 class AmbiguousDates(Exception):
     """`text` is the first time that shows it."""
 
-    def __init__(self, text: str, cause: str) -> None:
+    def __init__(self, text: str, cause: str, orders: Iterable[str] = ()) -> None:
         super().__init__(cause)
         self.text = text
+        self.orders = tuple(orders)  # those that would do
 
 
 def fixed_zone(text: str) -> timezone | None:
@@ -66,6 +68,32 @@ def any_stamp(text: str) -> Stamp | None:
     return None
 
 
+def with_offset(exact: str, local: str) -> str:
+    """One moment from two spellings: `exact` is in UTC, and `local` on the wearer's clock."""
+    moment = any_stamp(exact)
+    wall = any_stamp(re.sub(r" [A-Z]{3,4} (\d{4})$", r" UTC \1", local)) if ":" in local else None  # CET, EDT
+    if not moment or moment[1] != 0 or not wall:
+        return exact
+    offset_s = round((wall[0] - moment[0]) / 900) * 900
+    if not offset_s or abs(offset_s) > 14 * 3600 or abs(wall[0] - moment[0] - offset_s) > 60:
+        return exact
+    zone = timezone(timedelta(seconds=offset_s))
+    return (EPOCH + timedelta(seconds=moment[0] + offset_s)).replace(tzinfo=zone).isoformat()
+
+
+def joined(day: str, clock: str) -> str:
+    """A date and a time of day as one moment. A spreadsheet may keep either as a count of days."""
+    if not (day and clock):  # without its time of day, a date is not a moment
+        return ""
+    if serial := re.fullmatch(r"(\d{5})([.,]0*)?", day):
+        day = f"{EPOCH + timedelta(days=int(serial[1]) - _SPREADSHEET_DAY):%Y-%m-%d}"
+    if re.fullmatch(r"0|0?[.,]\d{3,}|0[.,](\d|25|75)|\d[.,]\d+[eE]-\d+", clock):
+        minutes, seconds = divmod(round(float(clock.replace(",", ".")) * DAY_S), 60)
+        clock = f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
+    clock = re.sub(r"^(1899-12-3.|19..-01-01)[T ]", "", clock)
+    return f"{re.sub('[T ]00:00(:00)?$', '', day)} {clock}"
+
+
 def _from_iso(text: str) -> Stamp | None:
     # Only the two full forms: Python would take the 08.30 of other spellings for a fraction.
     if not ((text[4:5] == "-" and text[13:14] in ":") or text[8:9] == "T" and text[:8].isdigit()):
@@ -81,7 +109,8 @@ def _from_iso(text: str) -> Stamp | None:
 
 def _from_count(text: str) -> Stamp | None:
     """A spreadsheet's days, or Unix seconds or milliseconds."""
-    if not re.fullmatch(r"\d{5,14}([.,]\d*)?", text):
+    # With fewer digits before its exponent, a spreadsheet has rounded the time away.
+    if not re.fullmatch(r"\d{5,14}([.,]\d*)?|\d[.,]\d{7,}[eE]\+?(0?9|12)", text):
         return None
     count = float(text.replace(",", "."))
     if len(text) in (12, 14) and text.isdigit() and text.startswith("20"):
@@ -96,6 +125,7 @@ def _split(text: str) -> tuple[str, int, int | None]:
     if len(text) > _LONGEST:
         raise ValueError
     text = " ".join(unicodedata.normalize("NFKC", text).lower().split())
+    text = _JAVA.sub(r"\1 \4 \2 \3", text)
     if not (match := _MOMENT.fullmatch(text)):
         return text, 0, None
     hour, minute, second = int(match["hour"]), int(match["minute"]), int(match["second"] or 0)
@@ -181,7 +211,7 @@ def find_order(texts: Iterable[str], column_name: str = "") -> str:
             cause = (
                 f"the order of day and month in {quoted(first_seen[written])} is ambiguous; give {choices}"
             )
-            raise AmbiguousDates(first_seen[written], cause)
+            raise AmbiguousDates(first_seen[written], cause, possible)
     return possible[0]
 
 

@@ -17,6 +17,7 @@ _LEAST_MG_DL, _MOST_MG_DL = 10, 1000
 _NUMBER = r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d{1,3})?"
 _LONGEST_NUMBER = 48
 _QUANTITY = re.compile(rf"([<>]?)=? ?({_NUMBER}) ?(\D*)")
+_SUFFIXES = ("", "g", "grams", "u", "iu", "ie", "unit", "units", "u h", "min")
 _MISSING = {"", "na", "n a", "nan", "null", "none", "nil"}
 
 
@@ -45,11 +46,20 @@ def _split(text: str) -> tuple[str, float, str] | None:
 @lru_cache(maxsize=4096)
 def number(text: str) -> float:
     parts = _split(text)
-    if not parts or parts[0] or words.fold(parts[2]) not in ("", "g", "grams", "u", "iu", "ie", "u h", "min"):
+    if not parts or parts[0] or words.fold(parts[2]) not in _SUFFIXES:
         raise BadValue(f"{quoted(text)} is not a number")
     if abs(parts[1]) > 1e15:
         raise BadValue(f"{quoted(text)} is too large")
     return parts[1]
+
+
+def is_nothing(text: str) -> bool:
+    return is_missing(text) or not text.strip("0.,")
+
+
+def is_amount(text: str) -> bool:
+    """Whether a cell, readable or not, may hold something other than zero."""
+    return bool(re.search("[1-9]", text))
 
 
 @lru_cache(maxsize=4096)

@@ -1,0 +1,40 @@
+"""The CSV that xDrip+ exports, in SiDiary's format."""
+
+from vigil import records
+from vigil_host.data.importers import nightscout, plain, values, words
+from vigil_host.data.importers.logbook import Logbook
+from vigil_host.data.importers.table import Header, Row, Table
+
+_COLUMNS = ("UDT_CGMS", "BG_LEVEL", "CH_GR", "BOLUS", "REMARK")
+
+
+def matches(header: Header) -> bool:
+    return header.has("DAY") and header.has("TIME") and header.has("UDT_CGMS", "BG_LEVEL", "CH_GR")
+
+
+def read(table: Table, book: Logbook) -> None:
+    sensor, meter, carbs, bolus, remark = map(table.header.named, _COLUMNS)
+    unit = book.unit(table, sensor if any(table.column(sensor)) else meter)
+    if remark == len(table.header.names) - 1:  # which is never quoted
+        for row, number in zip(table.rows, table.numbers, strict=True):
+            if number in table.overflow and not values.is_amount(row[remark]):
+                row[remark] = ";".join([row[remark], *table.overflow.pop(number)]).strip(";")
+
+    def read_row(row: Row) -> None:
+        if (
+            unit == values.MG_DL
+            and row[sensor].isdigit()
+            and values.number(row[sensor]) < nightscout.LEAST_SGV
+        ):
+            book.skip("sensor error codes")
+        elif row[sensor]:
+            book.reading(*nightscout.beyond_range(*values.glucose(row[sensor], unit)))
+        book.fingerstick(row[meter], unit)
+        book.amount(records.CARBS, row[carbs])
+        is_long = words.says(words.LONG_BY_NAME, row[remark])
+        book.amount(records.LONG_ACTING if is_long else records.BOLUS, row[bolus])
+        if values.is_amount(row[bolus]) and not is_long:
+            book.remark("xDrip+ exports every insulin as a bolus; it was read as rapid-acting unless named")
+        book.note(row[remark])
+
+    book.read(table, plain.moments(table)[0], read_row, doses=(carbs, bolus))
