@@ -41,6 +41,10 @@ class _Parser(argparse.ArgumentParser):
 
 def _parse(argv: list[str]) -> argparse.Namespace:
     parser = _Parser(prog="vigil", description="Tools for the Vigil glucose receiver. Not a medical device.")
+    if not argv or argv[0] not in COMMANDS:  # looking it up is slow
+        from importlib.metadata import version
+
+        parser.add_argument("--version", action="version", version=f"vigil {version('vigil')}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
     for name, summary in COMMANDS.items():
         command = commands.add_parser(name, help=summary, description=summary[0].upper() + summary[1:] + ".")
