@@ -49,5 +49,15 @@ def text(shown: int, mmol: bool) -> str:
     return f"{'-' if shown < 0 else ''}{abs(shown) // 10}.{abs(shown) % 10}"
 
 
+def whole_shares(parts: "list[int]") -> "list[int]":
+    """Per cents that add up to 100: what rounding down leaves over goes to the largest remainders."""
+    total = sum(parts) or 1
+    shares = [100 * part // total for part in parts]
+    by_remainder = sorted(range(len(parts)), key=lambda at: (-(100 * parts[at] % total), -at))
+    for at in by_remainder[: 100 - sum(shares) if any(parts) else 0]:
+        shares[at] += 1
+    return shares
+
+
 def name(mmol: bool) -> str:
     return "mmol/L" if mmol else "mg/dL"

@@ -1,10 +1,12 @@
-"""Reminders: after a delay, at a time of day, or at a glucose level or rate. They are not alarms."""
+"""Reminders: after a delay, at a time, at a glucose level or rate, or of a missed dose. Not alarms."""
 
 import struct
 
 from vigil.compat import TYPE_CHECKING, const
 
 if TYPE_CHECKING:
+    from collections.abc import Callable
+
     from vigil.clock import Clock
     from vigil.records import Reading
     from vigil.store.slots import Slots
@@ -16,9 +18,10 @@ ABOVE = const(3)  # tenths of a mg/dL
 BELOW = const(4)
 RISING = const(5)  # tenths of a mg/dL a minute
 FALLING = const(6)
+NO_DOSE_BY = const(7)  # minute of the day; it rings only if no long-acting dose was logged shortly before
 
 MOST = const(8)
-_LIMITS = ((1, 10080), (0, 1439), (400, 4000), (400, 4000), (5, 50), (5, 50))
+_LIMITS = ((1, 10080), (0, 1439), (400, 4000), (400, 4000), (5, 50), (5, 50), (0, 1439))
 _LONGEST_TEXT = const(40)
 _SLOT = "reminders"
 _VERSION = const(1)
@@ -27,13 +30,14 @@ _SIZE = const(13)
 _DAY_S = const(86400)
 _FRESH_S = const(900)
 _REARM_X10 = const(100)
+_DOSE_WINDOW_S = const(8 * 3600)  # less than lies between two doses a day
 
 
 class Reminder:
     """`due_s` is on the time line for AFTER, and on the wall clock for AT, which follows a new time zone."""
 
     def __init__(self, kind: int, value: int, text: str, repeats: bool) -> None:
-        if not AFTER <= kind <= FALLING:
+        if not AFTER <= kind <= NO_DOSE_BY:
             raise ValueError("unknown kind of reminder")
         low, high = _LIMITS[kind - 1]
         if not low <= value <= high:
@@ -68,7 +72,7 @@ class Reminders:
         reminder = Reminder(kind, value, text, repeats)
         if len(self.all) >= MOST:
             raise ValueError(f"there is room for {MOST} reminders")
-        if kind == AT and not self._clock.is_set:
+        if kind in (AT, NO_DOSE_BY) and not self._clock.is_set:
             raise ValueError("set the clock first")
         self._schedule(reminder)
         self._save(self.all + [reminder])
@@ -81,7 +85,7 @@ class Reminders:
         reminder.is_ringing = False
         if not reminder.repeats and reminder in self.all:
             self.all.remove(reminder)
-        elif reminder.kind <= AT:
+        else:
             self._schedule(reminder)
         self._try_to_save()
 
@@ -93,7 +97,7 @@ class Reminders:
 
     def due_s(self, reminder: Reminder) -> int | None:
         """When it will ring, on the time line; None if that is up to glucose or it is ringing."""
-        if reminder.kind > AT or reminder.is_ringing:
+        if ABOVE <= reminder.kind <= FALLING or reminder.is_ringing:
             return None
         if reminder.kind == AFTER:
             return reminder.due_s
@@ -112,12 +116,17 @@ class Reminders:
                 soonest_s = due_s
         return soonest_s
 
-    def due(self, now_s: int) -> bool:
+    def due(self, now_s: int, has_dose_since: "Callable[[int], bool] | None" = None) -> bool:
         """Start those whose time has come. True if any began to ring."""
         began = False
-        for reminder in self.all:
+        for reminder in tuple(self.all):
             due_s = self.due_s(reminder)
-            if due_s is not None and due_s <= now_s:
+            if due_s is None or due_s > now_s:
+                continue
+            latest_s = now_s - (now_s - due_s) % _DAY_S  # the receiver may have been off for days
+            if reminder.kind == NO_DOSE_BY and has_dose_since and has_dose_since(latest_s - _DOSE_WINDOW_S):
+                self.dismiss(reminder)
+            else:
                 reminder.is_ringing = began = True
         return began  # not saved: after a restart it is still overdue
 
@@ -133,7 +142,7 @@ class Reminders:
             kind, value = reminder.kind, reminder.value
             if kind in (ABOVE, BELOW):
                 past, margin = (reading.mg_dl_x10 - value) * (1 if kind == ABOVE else -1), _REARM_X10
-            elif kind > AT and rate_x10 is not None:
+            elif kind in (RISING, FALLING) and rate_x10 is not None:
                 past, margin = (rate_x10 if kind == RISING else -rate_x10) - value, value // 2
             else:
                 continue
@@ -162,7 +171,7 @@ class Reminders:
     def _schedule(self, reminder: Reminder) -> None:
         if reminder.kind == AFTER:
             reminder.due_s = self._clock.now_s() + reminder.value * 60
-        elif reminder.kind == AT:
+        elif reminder.kind in (AT, NO_DOSE_BY):
             local_s = self._clock.local_s()
             reminder.due_s = local_s + 1 + (reminder.value * 60 - local_s - 1) % _DAY_S
 

@@ -7,7 +7,7 @@ import sys
 
 from vigil.compat import TYPE_CHECKING, const
 from vigil.insight.reminders import Reminders
-from vigil.records import ACTIVITY, ALARM, CARBS, CLOCK, NOTE, Event
+from vigil.records import ACTIVITY, ALARM, CARBS, CLOCK, LONG_ACTING, NOTE, Event
 
 if TYPE_CHECKING:
     from array import array
@@ -74,7 +74,10 @@ class Insights:
 
     def due(self, now_s: int) -> bool:
         """True if a reminder began to ring."""
-        return self.reminders.due(now_s)
+        return self.reminders.due(now_s, self._has_dose_since)
+
+    def _has_dose_since(self, start_s: int) -> bool:
+        return any(self._journal.events(start_s, self._clock.now_s() + 1, LONG_ACTING))
 
     def release(self) -> None:
         """Give the heap back: forget the answers and unload the code that made them."""

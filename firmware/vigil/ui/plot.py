@@ -49,11 +49,13 @@ class Graph:
     Two graphs that would look the same have equal `rows`.
     """
 
-    def __init__(self, receiver: "Receiver", past_min: int, ahead_min: int) -> None:
+    def __init__(self, receiver: "Receiver", past_min: int, ahead_min: int, end_s: int = 0) -> None:
+        """With `end_s` it shows the time up to then, not up to now."""
         self._receiver = receiver
         self._span_s = 60 * (past_min + ahead_min)
         # Anchored to the minute of the newest reading's age, so that nothing moves in between.
-        self.now_s = receiver.clock.now_s() - (receiver.age_s() or 0) % 60
+        self.end_s = end_s or receiver.clock.now_s()
+        self.now_s = end_s or self.end_s - (receiver.age_s() or 0) % 60
         self.start_s = self.now_s - 60 * past_min
         self._levels = bytearray(PLOT_PX)
         self._zones = bytearray(PLOT_PX)
@@ -63,13 +65,16 @@ class Graph:
     def column(self, time_s: int) -> int:
         return max(0, min((time_s - self.start_s) * (PLOT_PX - 3) // self._span_s, PLOT_PX - 3))
 
+    def shows(self, time_s: int) -> bool:
+        return bool(self._levels[self.column(time_s)])
+
     def load(self) -> "Iterator[None]":
         receiver = self._receiver
         clock, limits = receiver.clock, receiver.limits()
         if not clock.is_certain:
             return  # nobody knows how long ago the stored readings were
         try:
-            yield from self._add_readings(clock.now_s() + 1, limits)
+            yield from self._add_readings(self.end_s + 1, limits)
         except OSError as error:
             receiver.report_fault("storage", error)
 
@@ -77,7 +82,9 @@ class Graph:
         receiver = self._receiver
         # After a time off of unknown length, only the new sensor's readings are known to be this recent.
         trusted_from_s = (
-            end_s - 1 - receiver.clock.uptime_ms() // 1000 if receiver.clock.was_written_off else 0
+            receiver.clock.now_s() - receiver.clock.uptime_ms() // 1000
+            if receiver.clock.was_written_off
+            else 0
         )
         session = receiver.latest.session if receiver.latest and receiver.age_s() is not None else -1
         for count, reading in enumerate(receiver.journal.readings(self.start_s, end_s)):

@@ -5,8 +5,10 @@ from vigil.compat import TYPE_CHECKING, const
 from vigil.records import ACTIVITY, BASAL, BOLUS, CARBS, FINGERSTICK, HBA1C, LONG_ACTING, NOTE, Event
 from vigil.ui import widgets, words
 from vigil.ui.canvas import CENTRE, WHITE
-from vigil.ui.controls import Choice, Dial, Menu, confirm
+from vigil.ui.controls import Choice, Dial, Menu, centred, confirm
 from vigil.ui.fonts import BODY
+from vigil.ui.screen import Screen
+from vigil.ui.screens import habits
 
 if TYPE_CHECKING:
     from collections.abc import Callable, Iterator, Sequence
@@ -15,10 +17,7 @@ if TYPE_CHECKING:
     from vigil.ui.shell import Shell
     from vigil.ui.widgets import Row
 
-_USUAL_DAYS = const(14)
 _USUAL_SHOWN = const(4)
-_USUAL_COUNTED = const(24)
-_SAME_TIME_MIN = const(90)
 _BACK_DATING_MIN = const(48 * 60)
 _LAB_BACK_DATING_DAYS = const(28)
 _DOUBLE_DOSE_S = const(15 * 60)
@@ -39,7 +38,7 @@ class Log(Menu):
     def items(self) -> "Sequence[Row]":
         takes_insulin = self.receiver.settings.mode == "diabetes"
         items: list[Row] = [("♣ Carbs", "", "entry.Usual")]
-        for kind in (BOLUS, ACTIVITY, FINGERSTICK, 0, LONG_ACTING, BASAL, HBA1C, NOTE):
+        for kind in (BOLUS, LONG_ACTING, ACTIVITY, FINGERSTICK, 0, BASAL, HBA1C, NOTE):
             if not kind:
                 items.append(("Correct or delete", "", "history.Entries"))
             elif takes_insulin or kind not in (BOLUS, LONG_ACTING, BASAL):
@@ -53,36 +52,50 @@ class Usual(Menu):
     title = "Carbs"
 
     def load(self) -> "Iterator[None]":
-        now_s = self.receiver.clock.now_s()
-        scores: dict[tuple[int, int, str], int] = {}
-        for count, event in enumerate(
-            self.receiver.journal.events(now_s - _USUAL_DAYS * 86400, now_s + 1, CARBS)
-        ):
-            meal = (event.value, event.tag, event.text)
-            if meal not in scores and len(scores) == _USUAL_COUNTED:
-                del scores[min(scores, key=lambda each: scores[each])]
-            apart_min = abs(((now_s - event.time_s) // 60 + 720) % 1440 - 720)
-            # The low bits break ties in favour of the more recent.
-            points = (scores.get(meal, 0) >> 12) + (6 if apart_min <= _SAME_TIME_MIN else 1)
-            scores[meal] = points << 12 | count & 0xFFF
-            if count % 8 == 7:
-                yield
+        meals = yield from habits.usual(self.receiver.journal, self.receiver.clock.now_s(), CARBS)
         items: list[Row] = []
-        for value, tag, text in sorted(scores, key=lambda each: -scores[each])[:_USUAL_SHOWN]:
+        for value, tag, text in meals[:_USUAL_SHOWN]:
             label = text or (words.TYPES[CARBS][tag] if 0 < tag <= records.SNACK else "Carbs")
             grams = " ".join(words.amount(self.receiver, CARBS, value))
             items.append((label, grams, self._repeat, value, tag, text))
         if items:
-            self.entries = items + [("Something else…", "", begin, self.shell, CARBS)]
+            self.entries = items + [("Something else…", "", _begin_at, self.shell, CARBS, meals[0][0])]
         elif self.shell.stack[-1] is self:
             self.shell.close()
-            begin(self.shell, CARBS)
+            _begin_at(self.shell, CARBS, None)
 
     def _repeat(self, value: int, tag: int, text: str) -> None:
         self.shell.push(Form(self.shell, Event(0, CARBS, value, tag, text)))
 
 
+class _Recalling(Screen):
+    """Looks up the usual amount, closes, and gives it to `on_done`; or None if there is none."""
+
+    waits = True
+
+    def __init__(self, shell: "Shell", kind: int, on_done: "Callable[[int | None], object]") -> None:
+        super().__init__(shell)
+        self.title = words.ENTRIES[kind][1]
+        self._kind, self._on_done = kind, on_done
+
+    def load(self) -> "Iterator[None]":
+        found = yield from habits.usual(self.receiver.journal, self.receiver.clock.now_s(), self._kind)
+        if self.shell.stack[-1] is self:
+            self.shell.close()
+            self._on_done(found[0][0] if found else None)
+
+    def body(self) -> "list[Row]":
+        return centred("Working…")
+
+
 def begin(shell: "Shell", kind: int, time_s: int = 0) -> None:
+    if kind in (NOTE, FINGERSTICK, HBA1C):
+        _begin_at(shell, kind, None, time_s)
+    else:
+        shell.push(_Recalling(shell, kind, lambda usual: _begin_at(shell, kind, usual, time_s)))
+
+
+def _begin_at(shell: "Shell", kind: int, usual: "int | None", time_s: int = 0) -> None:
     event = Event(time_s, kind)
     if kind == CARBS:
         event.tag = words.meal_type(shell.receiver.clock.minute_of_day(time_s or None))
@@ -93,8 +106,10 @@ def begin(shell: "Shell", kind: int, time_s: int = 0) -> None:
 
     if kind == NOTE:
         shell.open("naming.Speller", "Note", lambda text: review("text", text) if text else None)
+    elif usual and kind == LONG_ACTING:  # it seldom changes, and the form can change it
+        review("value", usual)
     else:
-        ask_amount(shell, kind, None, lambda value: review("value", value))
+        ask_amount(shell, kind, usual, lambda value: review("value", value))
 
 
 def ask_amount(shell: "Shell", kind: int, value: "int | None", on_done: "Callable[[int], object]") -> None:

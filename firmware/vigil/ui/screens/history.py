@@ -1,9 +1,10 @@
 """The lists of what was logged and of what sounded."""
 
-from vigil import records
+from vigil.alarms import kinds
 from vigil.compat import TYPE_CHECKING, const
 from vigil.ui import words
 from vigil.ui.controls import Menu
+from vigil.ui.screens import episodes
 
 if TYPE_CHECKING:
     from collections.abc import Iterator, Sequence
@@ -14,7 +15,6 @@ if TYPE_CHECKING:
 
 _PAGE_EVENTS = const(20)
 _EVENTS_PER_SLICE = const(10)
-_HAPPENED = ("Began", "Snoozed", "Ended")
 
 
 class _History(Menu):
@@ -68,19 +68,36 @@ class _History(Menu):
         return len(self._events) > _PAGE_EVENTS and event is self._events[-1]
 
 
-class AlarmHistory(_History):
+class AlarmHistory(Menu):
+    """One row for each episode, a page at a time."""
+
     title = "Alarm history"
-    hints = ("▲▼ Move", "", "")
+    hints = ("▲▼ Move", "", "OK Trend")
     empty = "No alarms so far."
-    kind = records.ALARM
+    item_px = 47
+    _skip = 0
 
-    def wants(self, event: "Event") -> bool:
-        return event.tag < len(words.ALARMS) and 0 <= event.value < len(_HAPPENED)
+    def load(self) -> "Iterator[None]":
+        receiver = self.receiver
+        found = yield from episodes.newest(
+            receiver.journal, receiver.clock.now_s(), receiver.alarms.active(), self._skip, _PAGE_EVENTS + 1
+        )
+        rows = [self._row(episode) for episode in found[:_PAGE_EVENTS]]
+        self.entries = rows + [("Older…", "", self._turn)] if len(found) > _PAGE_EVENTS else rows
 
-    def row(self, event: "Event") -> "Row":
-        mark = ("⚠ ", "⍉ ", "✓ ")[event.value]
-        when = _HAPPENED[event.value] + " " + words.moment(self.receiver, event.time_s)
-        return mark + words.ALARMS[event.tag], when, None
+    def _row(self, episode: episodes.Episode) -> "Row":
+        receiver, reading = self.receiver, episode.reading
+        label, when = words.ALARMS[episode.kind], words.moment(receiver, episode.start_s)
+        if reading:
+            label += " after " if episode.kind >= kinds.SIGNAL_LOSS else ": "
+            label += words.level(receiver, reading.mg_dl_x10, reading.flags)
+        when += ", for " + words.span(episode.end_s - episode.start_s + 59) if episode.end_s else ", not over"
+        time_s = reading.time_s if reading and episode.kind <= kinds.HIGH else episode.start_s
+        return label, when, "past.Past", time_s
+
+    def _turn(self) -> None:
+        self._skip, self.entries, self.index = self._skip + _PAGE_EVENTS, (), 0
+        self.reload()
 
 
 class Entries(_History):

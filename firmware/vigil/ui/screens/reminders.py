@@ -2,7 +2,8 @@
 
 from vigil import units
 from vigil.compat import TYPE_CHECKING
-from vigil.insight.reminders import ABOVE, AFTER, AT, BELOW, FALLING, RISING
+from vigil.insight.reminders import ABOVE, AFTER, AT, BELOW, FALLING, NO_DOSE_BY, RISING
+from vigil.records import LONG_ACTING
 from vigil.ui import widgets, words
 from vigil.ui.canvas import BLUE, CENTRE, GREY, WHITE
 from vigil.ui.controls import Choice, Dial, Menu, confirm
@@ -25,6 +26,7 @@ _KINDS = (
     ("When below", "Below", 1000, 400, 4000, 50),
     ("When rising", "Rising", 20, 5, 50, 5),
     ("When falling", "Falling", 20, 5, 50, 5),
+    ("If long-acting is missed", "Not logged by", 1380, 0, 1425, 15),
 )
 _TEXTS = ("Check glucose", "Take insulin", "Take medicine", "Eat something", "Go for a walk")
 
@@ -33,7 +35,7 @@ def _show(receiver: "Receiver", kind: int, value: int) -> tuple[str, str]:
     mmol = receiver.settings.mmol
     if kind == AFTER:
         return (str(value), "min") if value < 60 else (f"{value // 60}:{value % 60:02}", "hours")
-    if kind == AT:
+    if kind in (AT, NO_DOSE_BY):
         return words.time_of_day(receiver, value), ""
     if kind in (ABOVE, BELOW):
         return words.glucose(receiver, value), units.name(mmol)
@@ -59,7 +61,7 @@ class Reminders(Menu):
             when, due_s = _condition(receiver, reminder), reminders.due_s(reminder)
             if reminder.kind == AFTER and due_s is not None:
                 when = "In " + words.span(due_s - receiver.clock.now_s() + 59)
-            if reminder.repeats and reminder.kind not in (RISING, FALLING):
+            if reminder.repeats and reminder.kind not in (RISING, FALLING, NO_DOSE_BY):
                 when += ", repeats"
             items.append((reminder.text or "Reminder", when, self._ask_to_remove, reminder))
         return items
@@ -81,7 +83,9 @@ class Reminders(Menu):
         dial = Dial(
             self.shell,
             "Remind me",
-            prompt,
+            "Each day, if no long-acting dose was logged in the 8 hours before"
+            if kind == NO_DOSE_BY
+            else prompt,
             first,
             (least, most, step),
             show,
@@ -92,6 +96,9 @@ class Reminders(Menu):
 
     def _ask_text(self, kind: int, value: int) -> None:
         shell, add = self.shell, self.insights.reminders.add
+        if kind == NO_DOSE_BY:
+            shell.attempt(add, kind, value, "Long-acting insulin", True)
+            return
 
         def ask_repeat(text: str) -> None:
             options = (("Once", False), ("Every time", True))
@@ -123,6 +130,8 @@ class Ringing(Screen):
     def __init__(self, shell: "Shell", reminder: "Reminder") -> None:
         super().__init__(shell)
         self._reminder = reminder
+        if reminder.kind == NO_DOSE_BY:
+            self.hints = ("BACK Done", "", "OK Log it")
 
     def body(self) -> "list[Row]":
         gap = [(widgets.FILL, widgets.blank)]
@@ -136,7 +145,10 @@ class Ringing(Screen):
         )
 
     def ok(self) -> None:
+        self.back()
+        if self._reminder.kind == NO_DOSE_BY:
+            self.shell.open("entry.begin", LONG_ACTING)
+
+    def back(self) -> None:
         self.insights.reminders.dismiss(self._reminder)
         self.shell.close()
-
-    back = ok

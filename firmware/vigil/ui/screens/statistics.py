@@ -1,5 +1,6 @@
 """The long view: time in range, the daily pattern and the phase plots."""
 
+from vigil import units
 from vigil.compat import TYPE_CHECKING
 from vigil.ui import widgets, words
 from vigil.ui.canvas import AMBER, BLUE, CENTRE, DARK, DEEP, GREEN, GREY, RED, RIGHT, SOFT, WHITE
@@ -56,8 +57,9 @@ class Ranges(_Periods):
         rows = [self.period_row()]
         if not figures or figures["in_range_pct"] is None:
             return rows + centred("Not enough data." if figures else "Working…")
-        for name, mg_dl, mmol_l, hue in _BANDS:
-            rows.append((25, _band, mmol_l if mmol else mg_dl, figures[name], hue))
+        shares = units.whole_shares([figures[band[0]] for band in _BANDS])
+        for (name, mg_dl, mmol_l, hue), pct in zip(_BANDS, shares):
+            rows.append((25, _band, mmol_l if mmol else mg_dl, 1000 * pct or min(figures[name], 1), hue))
         mean = words.glucose(self.receiver, figures["mean_mg_dl"] // 100, True)
         rows.append((20, widgets.pair, "Mean", mean))
         return rows + [(20, widgets.pair, "Sensor worn", words.percent(figures["wear_pct"] or 0))]

@@ -6,7 +6,7 @@ from vigil.glucose import ea1c
 from vigil.ui import widgets, words
 from vigil.ui.canvas import AMBER, BLUE, CENTRE, GREEN, GREY, RED, WHITE, measure
 from vigil.ui.controls import centred
-from vigil.ui.fonts import BODY, HUGE, SMALL, TITLE
+from vigil.ui.fonts import BODY, SMALL, TITLE
 from vigil.ui.plot import LEFT_PX, Graph
 from vigil.ui.screen import Screen
 
@@ -35,20 +35,20 @@ _MISSING = {
 }
 
 
-class Trend(Screen):
-    hints = ("▲▼ Hours", "", "OK Risk")
-    is_live = True
-    pages = len(_HOURS)
+class _Chart(Screen):
+    """A graph with its hours and its entries beneath. `page` chooses how many hours."""
+
     _graph: "Graph | None" = None
     _lanes: "tuple[list[Row], list[Row]]" = ([], [])
 
-    def load(self) -> "Iterator[None]":
+    def hours(self) -> int:
+        return _HOURS[self.page]
+
+    def _load_chart(self, graph: Graph) -> "Iterator[None]":
         receiver = self.receiver
-        graph = Graph(receiver, 60 * _HOURS[self.page], _AHEAD_MIN)
         yield from graph.load()
-        graph.add_outlook(_AHEAD_MIN, True)
         lanes: tuple[list[Row], list[Row]] = ([], [])
-        for event in receiver.journal.events(graph.start_s, receiver.clock.now_s() + 1):
+        for event in receiver.journal.events(graph.start_s, graph.end_s + 1):
             if event.kind in _LANES:
                 lane, hue = _LANES[event.kind]
                 digits = words.amount(receiver, event.kind, event.value)[0]
@@ -57,18 +57,51 @@ class Trend(Screen):
             yield
         self._graph, self._lanes = graph, lanes
 
+    def _below(self, graph: Graph, ahead_min: int = 0) -> "list[Row]":
+        axis: list[Row] = [(20, _axis, self._ticks(graph, ahead_min))]
+        return axis + [(17, _marks, lane) for lane in self._lanes if lane]
+
+    def _ticks(self, graph: Graph, ahead_min: int) -> list[tuple[int, str]]:
+        clock, hours = self.receiver.clock, _HOURS[self.page]
+        if not (clock.is_set or ahead_min):
+            return []
+        if not clock.is_set:
+            back_h = (hours, hours // 3, 0) if hours < 24 else (24, 12, 0)
+            return [(graph.column(graph.now_s - 3600 * h), f"-{h} h" if h else "now") for h in back_h]
+        every_s = 3600 * ((2, 3, 4, 8) if ahead_min else (1, 2, 4, 8))[self.page]
+        first_s = graph.start_s + -clock.local_s(graph.start_s) % every_s
+        ticks = []
+        for time_s in range(first_s, graph.now_s + 60 * ahead_min, every_s):
+            label = words.time_of_day(self.receiver, clock.minute_of_day(time_s))
+            ticks.append((graph.column(time_s), label if label[-1] != "m" else label.replace(":00", "")))
+        return ticks
+
+
+class Trend(_Chart):
+    hints = ("▲ Past", "▼ Hours", "OK Risk")
+    is_live = True
+    pages = len(_HOURS)
+
+    def load(self) -> "Iterator[None]":
+        graph = Graph(self.receiver, 60 * self.hours(), _AHEAD_MIN)
+        yield from self._load_chart(graph)
+        graph.add_outlook(_AHEAD_MIN, True)
+
     def body(self) -> "list[Row]":
-        self.title = f"{_HOURS[self.page]} hours"
+        self.title = f"{self.hours()} hours"
         graph = self._graph
         if not graph:
             return centred("Working…")
         engine = self.receiver.outlook()
         legend = (bool(engine and engine.forecaster.ready), bool(engine and graph.path))
-        lanes = [(17, _marks, lane) for lane in self._lanes if lane]
-        return [graph.row(widgets.FILL), (20, _axis, self._ticks(graph))] + lanes + [(20, _legend) + legend]
+        return [graph.row(widgets.FILL)] + self._below(graph, _AHEAD_MIN) + [(20, _legend) + legend]
 
     def move(self, up: int, held: bool) -> None:
-        if not held:
+        if held:
+            return
+        if up > 0:
+            self.shell.open("past.Past", 0, self.page)
+        else:
             super().move(up, held)
             self._graph = None
             self.reload()
@@ -76,21 +109,10 @@ class Trend(Screen):
     def ok(self) -> None:
         self.shell.open("risk.Risk")
 
-    def _ticks(self, graph: Graph) -> list[tuple[int, str]]:
-        clock, hours = self.receiver.clock, _HOURS[self.page]
-        if not clock.is_set:
-            back_h = (hours, hours // 3, 0) if hours < 24 else (24, 12, 0)
-            return [(graph.column(graph.now_s - 3600 * h), f"-{h} h" if h else "now") for h in back_h]
-        every_s = 3600 * (2, 3, 4, 8)[self.page]
-        first_s = graph.start_s + -clock.local_s(graph.start_s) % every_s
-        ticks = []
-        for time_s in range(first_s, graph.now_s + 60 * _AHEAD_MIN, every_s):
-            label = words.time_of_day(self.receiver, clock.minute_of_day(time_s))
-            ticks.append((graph.column(time_s), label if label[-1] != "m" else label.replace(":00", "")))
-        return ticks
-
 
 class A1c(Screen):
+    """Never in the large digits of glucose: in mmol/L it would pass for a reading."""
+
     title = "HbA1c"
     hints = ("", "", "OK Enter a lab result")
 
@@ -105,10 +127,9 @@ class A1c(Screen):
             )
         digits = ea1c.text(estimate.pct_x1000)
         if digits in ("Lo", "Hi"):
-            figure: Row = (70, widgets.figure, digits, "", WHITE, TITLE)
             other = "Under 6%, 42 mmol/mol" if digits == "Lo" else "Over 10%, 86 mmol/mol"
         else:
-            figure = (70, widgets.figure, digits, "%", WHITE, HUGE)
+            digits += "%"
             other = ea1c.text(estimate.pct_x1000, True) + " mmol/mol"
         trend = ("↘ Falling", "→ Steady", "↗ Rising")[estimate.trend + 1]
         if receiver.clock.now_s() - engine.time_s > 86400 and receiver.settings.a1c_drive == "mean":
@@ -116,7 +137,8 @@ class A1c(Screen):
         return (
             [
                 (6, widgets.blank),
-                figure,
+                (26, widgets.line, "Long-term average, not glucose", SMALL, GREY, CENTRE),
+                (44, widgets.figure, "A1C " + digits, "", WHITE, TITLE),
                 (24, widgets.line, other, SMALL, WHITE, CENTRE),
                 (30, widgets.line, trend, BODY, BLUE, CENTRE),
                 (widgets.FILL, widgets.blank),
