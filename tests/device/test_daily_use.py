@@ -181,7 +181,7 @@ def test_a_notice_moves_no_item_of_the_menu():
     bench.press("b", held=True)
     bench.press("o")
     equal([item[0] for item in bench.shell.top().items()], before)
-    assert "▲ ⚠ Notices" in bench.read()
+    assert "▲ Notices" in bench.read()
     bench.press("uo")
     assert "High: quiet" in bench.read()
 

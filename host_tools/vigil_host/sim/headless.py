@@ -27,7 +27,8 @@ _MENU = ("risk", "time-in-range", "variability", "hba1c", "meals", None, "alarm-
 
 
 class _Camera:
-    def __init__(self, running: Running, folder: Path) -> None:
+    def __init__(self, running: Running, folder: Path, settings: dict[str, Any] | None = None) -> None:
+        self._settings = settings or {}
         self.names: list[str] = []
         self._running = running
         self._folder = folder
@@ -45,10 +46,11 @@ class _Camera:
             sim.acknowledge()
         sim.screen(wake=True)
         self._take("home")
-        if not status or status["faults"] or status["problem"]:  # notices would shift the menu
+        if not status or status["faults"]:  # safe mode has a shorter menu
             return
         self._visit("trend", "down")
-        for position, name in enumerate(_MENU):
+        has_advice = self._settings.get("mode") != "wellness"
+        for position, name in enumerate(_MENU[:1] + (None,) * has_advice + _MENU[1:]):
             if name:
                 self._visit(name, "ok", *["down"] * position, "ok")
 
@@ -98,7 +100,7 @@ def run(plan: Plan, out: Path) -> dict[str, Any]:
         folder = Path(scratch)
         with plan.running(life, folder / "ble.btsnoop") as running:
             plan.add_demonstration(running)
-            camera = _Camera(running, folder / "screens")
+            camera = _Camera(running, folder / "screens", plan.settings)
             _run_to_end(running)
             camera.tour()
             running.scene.run_until(running.sim.now_s + _AFTERMATH_S)

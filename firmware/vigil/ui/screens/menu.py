@@ -47,7 +47,7 @@ class Main(Menu):
         if not self.index and notices.current(
             self.receiver
         ):  # the list wraps round, so they are one press up
-            self.hints = ("▲ ⚠ Notices", "", "OK Choose")
+            self.hints = ("▲ Notices", "", "OK Choose")
         return rows
 
 

@@ -69,14 +69,12 @@ class Past(_Chart):
                 units.zone(reading.mg_dl_x10, mmol, *limits(receiver.settings, minute))
             ]
         height, *drawing = graph.row(widgets.FILL)
-        return (
-            [
-                (24, _readout, when, digits, ink),
-                (height, _with_cursor, graph.column(time_s)) + tuple(drawing),
-            ]
-            + self._below(graph)
-            + [(20, widgets.line, widgets.fit(entry, 228), SMALL, GREY)]
-        )
+        rows: list[Row] = [(height, _with_cursor, graph.column(time_s)) + tuple(drawing)]
+        rows += self._below(graph)
+        return rows + [
+            (24, _readout, when, digits, ink),
+            (20, widgets.line, widgets.fit(entry, 228), SMALL, GREY),
+        ]
 
     def move(self, up: int, held: bool) -> None:
         self._repeats = self._repeats + 1 if held else 0

@@ -83,9 +83,7 @@ class Reminders(Menu):
         dial = Dial(
             self.shell,
             "Remind me",
-            "Each day, if no long-acting dose was logged in the 8 hours before"
-            if kind == NO_DOSE_BY
-            else prompt,
+            "Daily, unless it was logged in the 8 hours before" if kind == NO_DOSE_BY else prompt,
             first,
             (least, most, step),
             show,
