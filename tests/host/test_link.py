@@ -54,6 +54,7 @@ def flagged(bench, flag):
 
 
 def test_scan_choose_pair_and_read(bench):
+    bench.set_clock()
     bench.radio.add_sensor("CGM-next-door", 111111, rssi=-80)
     bench.sensor = bench.radio.add_sensor(NAME, PIN, age_min=100)
     bench.link("scan()")

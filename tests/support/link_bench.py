@@ -40,6 +40,7 @@ class Bench:
         self.backfills = []
         self.store_fails = False
         self.complaints = []
+        self.destructive = set(_DESTRUCTIVE)
         self.device.on_power_loss.append(self.radio.power_off)
         self.device.exposed += ["vigil.sensor.collector.Collector", "vigil.clock.Clock"]
         self.device.services |= {
@@ -80,7 +81,7 @@ class Bench:
         times = [self.stored[key].time_s for key in sorted(self.stored)]
         assert times == sorted(set(times)), "times do not rise with offsets"
         for sensor in self.radio.sensors:
-            assert not _DESTRUCTIVE & {(uuid, value[0]) for uuid, value in sensor.writes}, (
+            assert not self.destructive & {(uuid, value[0]) for uuid, value in sensor.writes}, (
                 "destructive request"
             )
 
@@ -97,6 +98,9 @@ class Bench:
 
     def link(self, expression):
         return self.ask(f"collector.{expression}")
+
+    def set_clock(self):
+        self.ask(f"clock.set_local({9200 * 86400 + int(self.loop.time())})")
 
     def do(self, action, *args):
         return self.loop.call(action, *args)

@@ -15,6 +15,9 @@ if TYPE_CHECKING:
 _PIECE_RECORDS = const(24)
 _PIECE_LIMIT = const(32)
 _TRIES = const(4)
+_PASSES = const(10)
+_SLICE_MIN = const(240)  # of the ledger, between turns for the other tasks
+_PROOF = const(24)  # that a gap is the sensor's own: two flawless long reports, or five short ones
 
 
 class Backfill:
@@ -29,13 +32,19 @@ class Backfill:
         self._piece: dict[int, codec.Record] = {}
         # Equal counts could hide a record missed and another gone from the sensor's memory, unless
         # the link has stayed up since the two were last level.
-        self._was_level = False
+        self._was_level = self._has_failed = False
+        self._streamed: Session | None = None
+        self._repeats = 0  # records of a streamed report that were stored already
 
     def takes(self, record: "codec.Record") -> bool:
         """Keep the record if it belongs to the piece that is being fetched."""
         is_wanted = self._wanted[0] <= record[0] <= self._wanted[1]
-        if is_wanted:
+        if is_wanted and self._streamed and record[0] in self._history.ledger:
+            self._repeats += 1
+        elif is_wanted:
             self._piece[record[0]] = record
+            if self._streamed and len(self._piece) >= _PIECE_RECORDS:
+                self._store(self._streamed, self._batch(self._wanted[1]), False)
         return is_wanted
 
     async def run(
@@ -47,10 +56,11 @@ class Backfill:
             await asyncio.sleep_ms(0)
         is_level = False
         try:
-            is_level = history.is_seeded and await self._walk(session, interval_min, between)
+            fetch = self._walk if self._service.traits.can_count else self._stream
+            is_level = history.is_seeded and await fetch(session, interval_min, between)
         finally:
             self._was_level = is_level
-            self._wanted, self._piece = (0, -1), {}
+            self._wanted, self._piece, self._streamed = (0, -1), {}, None
             if self._is_announced:
                 self._is_announced = False
                 self._announce(False)
@@ -102,14 +112,66 @@ class Backfill:
                 return last_min, True
         return last_min, False
 
-    async def _deliver(self, session: "Session", last_min: int) -> bool:
+    async def _stream(
+        self, session: "Session", interval_min: int, between: "Callable[[], Awaitable[None]]"
+    ) -> bool:
+        """With no counts to go by, ask for all from the first gap on, until that brings nothing new."""
+        history, service = self._history, self._service
+        ledger, proof = history.ledger, 0
+        for _ in range(_PASSES):
+            last_min = session.newest_min
+            await self._settle_up_to_a_gap(session, interval_min)
+            first_min = session.settled_min + 1
+            if first_min > last_min:
+                return True
+            before, known = (ledger.total, service.malformed), 0
+            for from_min in range(first_min, last_min + 1, _SLICE_MIN):
+                known += ledger.count(from_min, min(from_min + _SLICE_MIN - 1, last_min))
+                await asyncio.sleep_ms(0)
+            self._wanted, self._streamed, self._repeats = (first_min, last_min), session, 0
+            self._has_failed = False
+            await service.report_from(first_min)
+            self._wanted, self._streamed = (0, -1), None
+            self._store(session, self._batch(last_min), False)
+            if self._has_failed:
+                return False
+            # The sensor may have forgotten some of the known ones: then only the passes themselves count.
+            is_flawless = before == (ledger.total, service.malformed)
+            proof = proof + 4 + (min(known, 8) if self._repeats >= known else -1) if is_flawless else 0
+            if proof >= _PROOF and last_min in ledger:
+                history.settle(session, last_min)
+                return True
+            await between()
+            if history.session is not session:
+                break
+        return False
+
+    async def _settle_up_to_a_gap(self, session: "Session", interval_min: int) -> None:
+        history = self._history
+        at_min = session.settled_min
+        while at_min < min(session.settled_min + interval_min, session.newest_min):
+            at_min += 1
+            if at_min in history.ledger:
+                history.settle(session, at_min)
+            if not at_min % _SLICE_MIN:
+                await asyncio.sleep_ms(0)
+
+    def _batch(self, last_min: int) -> "list[codec.Record]":
         piece, ledger = self._piece, self._history.ledger
         self._piece = {}
-        batch = [piece[offset] for offset in sorted(piece) if offset <= last_min and offset not in ledger]
+        return [piece[offset] for offset in sorted(piece) if offset <= last_min and offset not in ledger]
+
+    def _store(self, session: "Session", batch: "list[codec.Record]", may_be_live: bool) -> bool:
         if batch and not self._is_announced:
             self._is_announced = True
             self._announce(True)
+        is_stored = self._history.deliver(session, batch, may_be_live)
+        self._has_failed |= not is_stored
+        return is_stored
+
+    async def _deliver(self, session: "Session", last_min: int) -> bool:
+        batch = self._batch(last_min)
         # The newest that we know of is here if storing it failed. It is live again unless there is a newer.
         is_newest = bool(batch) and batch[-1][0] == session.newest_min < 0xFFFF
         may_be_live = is_newest and not await self._service.count(session.newest_min + 1, 0xFFFF)
-        return self._history.deliver(session, batch, may_be_live)
+        return self._store(session, batch, may_be_live)

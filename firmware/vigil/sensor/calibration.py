@@ -18,6 +18,7 @@ _BAD_VALUE_REPLIES = ((0x1C, 4, 3), (0x1C, 4, 5))
 _STALE_S = const(120)  # an older fingerstick would calibrate the wrong moment
 _PATIENCE_S = const(30 * 60)
 _MISSES = const(3)
+_LOOK_BACK = const(3)  # records
 
 
 class Calibration:
@@ -59,16 +60,12 @@ class Calibration:
     async def read_back(self, service: "Service", history: "History", session: "Session") -> None:
         reply = await service.control(_GET_LATEST)
         if reply[0] == _RECORD:
-            offset_min, _, due_min, number, status = reply[2:]
+            offset_min, _, _, number, status = reply[2:]
+            await self._judge_fitness(service, history, reply)
             if status & _PENDING:
                 self.is_awaited = True
                 return
             is_good = number > 0 and not status & _REFUSED
-            last_min = NEVER if due_min == _NONE_DUE else due_min or offset_min
-            if is_good:
-                history.calibrated_min = (offset_min if number == 1 else 0, last_min)
-            elif number <= 1 and due_min != _NONE_DUE:
-                history.calibrated_min = (NEVER, NEVER)
             if number != session.calibration_number:
                 session.calibration_number = number
                 session.changed = True
@@ -79,6 +76,25 @@ class Calibration:
         self._misses += 1
         if self.is_awaited and self._misses >= _MISSES:
             self._finish("failed")
+
+    async def _judge_fitness(self, service: "Service", history: "History", record: "tuple[int, ...]") -> None:
+        """Once a sensor has wanted or refused calibrations, only an accepted one makes it fit for dosing."""
+        latest = record[5]
+        is_wanted = latest > 1 or record[4] != _NONE_DUE
+        for number in range(latest, max(latest - _LOOK_BACK - 1, 0), -1):
+            if number < latest:
+                record = await service.control(bytes((5, number & 0xFF, number >> 8)))
+            if record[0] != _RECORD or record[5] != number:
+                break
+            if not record[6] & (_REFUSED | _PENDING):
+                offset_min, due_min = record[2], record[4]
+                first_min = offset_min if number == 1 else min(history.calibrated_min[0], offset_min)
+                history.calibrated_min = (first_min, NEVER if due_min == _NONE_DUE else due_min or offset_min)
+                history.was_calibrated = True
+            if history.was_calibrated:
+                return
+        if is_wanted and not history.was_calibrated:
+            history.calibrated_min = (NEVER, NEVER)
 
     def _finish(self, outcome: str) -> None:
         if self.outcome == "pending":

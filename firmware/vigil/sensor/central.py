@@ -10,6 +10,7 @@ import time
 from bluetooth import UUID
 
 from vigil.compat import TYPE_CHECKING, const
+from vigil.sensor.problems import PROBLEMS  # noqa: F401
 
 if TYPE_CHECKING:
     from collections.abc import Callable
@@ -38,27 +39,12 @@ _PASSKEY_INPUT = const(2)
 _PASSKEY_RETRY_MS = const(100)
 _PAIRING_MS = const(31000)  # just over the Security Manager's own limit
 _CONNECT_MS = const(6000)  # BTstack takes this for the supervision timeout
+_GUEST_CONNECT_MS = const(2000)  # the sensor cannot be heard meanwhile
+_SECURITY_REQUEST_MS = const(500)
+_DISCONNECT_LAG_MS = const(50)
 _REQUEST_MS = const(10000)
 _SCAN_WINDOW_US = const(30000)
 _QUEUE_PACKETS = const(40)
-
-# Each problem code, followed by its message.
-PROBLEMS = (
-    "wrong_pin",
-    "The sensor did not accept the PIN. Check it and pair again.",
-    "bond_lost",
-    "The sensor no longer knows this receiver. Pair again if this goes on.",
-    "needs_pin",
-    "This sensor needs its PIN. Pair again and enter it.",
-    "cannot_pair",
-    "This board's radio cannot pair. It works only with sensors that need no PIN.",
-    "not_secure",
-    "The sensor did not ask for the PIN, so it may not be yours.",
-    "unsupported",
-    "This sensor does not speak the open CGM Service.",
-    "radio",
-    "The radio is not working.",
-)
 
 
 class LinkError(Exception):
@@ -70,9 +56,17 @@ class Refused(Exception):
 
 
 class Central:
-    """`on_advert(address, rssi, data)` runs in the interrupt; `on_wake()` in the task, whenever it wakes."""
+    """`on_advert(address, rssi, data)` runs in the interrupt; `on_wake()` in the task, whenever it wakes.
 
-    def __init__(self, ble: "Radio", bonds: "Bonds") -> None:
+    The `owner` of the radio may have one `guest`: a second connection, which always gives way to it.
+    """
+
+    def __init__(self, ble: "Radio", bonds: "Bonds", owner: "Central | None" = None) -> None:
+        self.guest: Central | None = None
+        self.is_guest = owner is not None
+        self.is_on = False
+        self.is_ready = False  # its user has finished setting the connection up
+        self.pin = -1  # to offer while pairing
         self.can_pair = hasattr(ble, "gap_pair")
         self.on_advert: Any = None
         self.on_wake: Callable[[], None] | None = None
@@ -82,23 +76,39 @@ class Central:
         self._ble = ble
         self._bonds = bonds
         self._flag = asyncio.ThreadSafeFlag()
-        self._scan_us = 0
+        self._owner = owner or self
+        self._duty_pct = self._scan_us = self._silences = 0
+        self._is_dialling = False
         self._wanted = False  # from connect() to disconnect()
         self._handle: int | None = None
         self._lost = False
         self._status: int | None = None
         self._results: list[Any] = []
+        if owner:
+            owner.guest = self
 
     def start(self) -> None:
         """Switch the radio on, or off and on again."""
+        if self.is_guest:
+            return
         ble = self._ble
-        if ble.active():
-            ble.active(False)
-        self._scan_us = 0
+        self.stop()
         ble.irq(self._irq)
         ble.active(True)
         if self.can_pair:
             ble.config(bond=True, mitm=True, le_secure=True, io=_KEYBOARD_ONLY)
+        self.is_on = True
+        self._tune()
+
+    def stop(self) -> None:
+        """Switch the radio off."""
+        self.is_on = False
+        self._scan_us = 0
+        if self.guest:
+            self.guest._handle = None
+            self.guest.abandon()
+        if self._ble.active():
+            self._ble.active(False)
 
     def wake(self) -> None:
         self._flag.set()
@@ -110,25 +120,32 @@ class Central:
         self._flag.set()
 
     def _irq(self, event: int, data: "Any") -> "Any":
+        guest, link = self.guest, self
         try:
             if event == _IRQ_GET_SECRET:
                 return self._bonds.get(*data)
             if event == _IRQ_SCAN_RESULT:
-                return self.on_advert(bytes((data[0],)) + bytes(data[1]), data[3], data[4])
-            self._flag.set()
+                address = bytes((data[0],)) + bytes(data[1])
+                if guest:
+                    guest.on_advert(address, data[3], data[4])
+                return self.on_advert(address, data[3], data[4])
             if event == _IRQ_SET_SECRET:
+                self._flag.set()
                 return self._bonds.put(*data)
+            if guest and data and data[0] != self._handle:
+                link = self if self._is_dialling and data[0] != guest._handle else guest
+            link._flag.set()
             if event == _IRQ_CONNECT:
-                self._handle = data[0]
+                link._handle = data[0]
             elif event == _IRQ_DISCONNECT:
-                if self._handle in (None, data[0]):
-                    self._handle = None
-                    self._lost = True
-            elif data and data[0] == self._handle:
-                self._on_peer(event, data)
+                if link._handle in (None, data[0]):
+                    link._handle = None
+                    link._lost = True
+            elif data and data[0] == link._handle:
+                link._on_peer(event, data)
         except Exception:  # one that escaped would switch this handler off for good
-            self._lost = True
-            self._flag.set()
+            link._lost = True
+            link._flag.set()
         return None
 
     def _on_peer(self, event: int, data: "Any") -> None:
@@ -138,7 +155,7 @@ class Central:
                 queue.pop()
             queue.append((data[1], bytes(data[2])))
         elif event == _IRQ_ENCRYPTION:
-            if self.security == (1, 1) and not (data[1] and data[2]):
+            if self.security and (data[1], data[2]) < self.security:
                 self._lost = True
             self.security = (data[1], data[2])
         elif event == _IRQ_SERVICE:
@@ -171,10 +188,17 @@ class Central:
             except asyncio.TimeoutError:
                 pass
 
-    def scan(self, duty_pct: int) -> None:
+    def scan(self, duty_pct: int, afresh: bool = False) -> None:
         """Listen for that share of the time, until told otherwise. 0 stops."""
-        interval_us = _SCAN_WINDOW_US * 100 // duty_pct if duty_pct else 0
-        if interval_us != self._scan_us:
+        self._duty_pct = duty_pct
+        self._owner._tune(afresh)
+
+    def _tune(self, afresh: bool = False) -> None:
+        guest = self.guest or self
+        duty_pct = max(self._duty_pct, guest._duty_pct)
+        may_scan = duty_pct and self.is_on and not (self._is_dialling or guest._is_dialling)
+        interval_us = _SCAN_WINDOW_US * 100 // duty_pct if may_scan else 0
+        if afresh or interval_us != self._scan_us:
             if self._scan_us:
                 self._ble.gap_scan(None)
                 self._scan_us = 0
@@ -182,18 +206,44 @@ class Central:
                 self._ble.gap_scan(0, interval_us, _SCAN_WINDOW_US, True)
                 self._scan_us = interval_us
 
+    async def _take_turn(self) -> None:
+        """NimBLE makes one connection, runs one pairing and discovers one service at a time."""
+        owner, guest = self._owner, self.guest
+        if guest and guest._wanted:
+            guest.abandon()
+            await self.until(lambda: not guest._is_dialling, 1000)
+        while self.is_guest and owner._wanted and not owner.is_ready:
+            await asyncio.sleep_ms(100)
+
     async def connect(self, address: bytes) -> None:
         """`address` is its type and six bytes. Whatever the outcome, follow with `disconnect`."""
-        self.scan(0)
-        self._lost = False
-        self._wanted = True
+        await self._take_turn()
+        self._lost = self.is_ready = False
+        self._wanted = self._is_dialling = True
         self._handle = self.security = None
         self.notifications.clear()
-        self._ble.gap_connect(address[0], address[1:], _CONNECT_MS)
-        if not await self.until(lambda: self._handle is not None, _CONNECT_MS + 1000):
-            self._ble.gap_connect(None)  # BTstack would try for ever
-            await self.until(lambda: self._handle is not None, 500)
-            raise LinkError("")
+        duration_ms = _GUEST_CONNECT_MS if self.is_guest else _CONNECT_MS
+        try:
+            self.scan(0)
+            self._ble.gap_connect(address[0], address[1:], duration_ms)
+            if not await self.until(lambda: self._handle is not None or self._lost, duration_ms + 1000):
+                self._lost = True
+            if self._lost:
+                await self._cancel()
+                raise LinkError("")
+        finally:
+            self._is_dialling = False
+            self._owner.wake()
+            self._owner._tune()
+
+    async def _cancel(self) -> None:
+        """BTstack would try for ever. A connection may still come, and then has to be ended."""
+        self._wanted = self._lost = False
+        try:
+            self._ble.gap_connect(None)
+        except OSError:
+            return  # the attempt is over already
+        await self.until(lambda: self._handle is not None or self._lost, 500)
 
     async def disconnect(self) -> None:
         self._wanted = False
@@ -203,7 +253,14 @@ class Central:
         self._handle = None
 
     async def pair(self, pin: int) -> bool:
-        """Pair, or encrypt with the stored bond. True only if the link is then authenticated."""
+        """Pair, or encrypt with the stored bond. True only if the link is then authenticated.
+
+        A negative `pin` is not known yet: the attribute of that name may be set meanwhile.
+        """
+        self.pin = pin
+        # A Security Request that crossed ours would make NimBLE drop the procedure, and say nothing.
+        # The wait varies, so that no sensor's habit can hit its end every time.
+        await self.until(lambda: self.security, _SECURITY_REQUEST_MS + self._silences % 3 * 300)
         try:
             if not self.security:
                 self._ble.gap_pair(self._connection())
@@ -213,14 +270,17 @@ class Central:
         entered = False
         for _ in range(_PAIRING_MS // _PASSKEY_RETRY_MS):
             if await self.until(lambda: self.security, _PASSKEY_RETRY_MS):
+                if self.security == (0, 0):  # a breaking link says the same, just before it says so
+                    await self.until(lambda: False, _DISCONNECT_LAG_MS)
                 return self.security == (1, 1)
             # Stock NimBLE never asks a central for the passkey, so offer it until it is taken.
-            if not entered:
+            if not entered and self.pin >= 0:
                 try:
-                    self._ble.gap_passkey(self._connection(), _PASSKEY_INPUT, pin)
+                    self._ble.gap_passkey(self._connection(), _PASSKEY_INPUT, self.pin)
                     entered = True
                 except OSError:
                     pass
+        self._silences += 1
         raise LinkError("")
 
     def _connection(self) -> int:

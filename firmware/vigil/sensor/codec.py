@@ -162,6 +162,8 @@ def control_reply(data: bytes, crc: bool) -> "tuple[int, ...]":
     A calibration record (6) has SFLOAT glucose, offset, type and location, next offset due, number, status.
     """
     opcode = data[0] if data else 0
+    if opcode == 3 and len(data) % 2:  # the nRF Connect SDK gives the interval two bytes
+        return fields("<BH", data, crc)
     return fields({3: "<BB", 6: "<BHHBHHB", 0x1C: "<BBB"}.get(opcode, "<BH"), data, crc)
 
 

@@ -1,6 +1,7 @@
-"""Picks CGM sensors out of advertisements: all of them for the wearer's list, or the chosen one."""
+"""Picks sensors, or meters, out of advertisements: all of them for the wearer's list, or the chosen one."""
 
 import asyncio
+from binascii import hexlify
 
 from vigil.compat import TYPE_CHECKING, const
 
@@ -10,7 +11,9 @@ if TYPE_CHECKING:
     from vigil.sensor.central import Central
     from vigil.sensor.pairing import Choice
 
+_CGM_SERVICE = const(0x181F)
 _LISTED = const(8)
+_NAMELESS_AFTER = const(4)  # packets: a name may come in a later one than the service list
 _UUID_LISTS = (2, 3)
 _NAMES = (8, 9)
 _BROWSE_S = const(12)
@@ -20,8 +23,8 @@ _PATIENT_DUTY_PCT = const(10)
 _PATIENT_MS = const(300000)
 
 
-def parse_advert(data: bytes) -> "tuple[str, bool]":
-    """(name or "", whether the CGM Service is listed). A broken field ends the search."""
+def parse_advert(data: bytes, service: int = _CGM_SERVICE) -> "tuple[str, bool]":
+    """(name or "", whether the service is listed). A broken field ends the search."""
     name, is_cgm = "", False
     at = 0
     while at + 1 < len(data) and data[at] and at + data[at] < len(data):
@@ -32,7 +35,7 @@ def parse_advert(data: bytes) -> "tuple[str, bool]":
             )
         elif data[at + 1] in _UUID_LISTS:
             for index in range(at + 2, end - 1, 2):
-                is_cgm |= data[index] == 0x1F and data[index + 1] == 0x18
+                is_cgm |= data[index] | data[index + 1] << 8 == service
         at = end
     return name.strip(), is_cgm
 
@@ -40,12 +43,16 @@ def parse_advert(data: bytes) -> "tuple[str, bool]":
 class Finder:
     """`found` lists the strongest few as (name, RSSI). `on_change()` is called as it and time move on."""
 
-    def __init__(self, central: "Central", on_change: "Callable[[], None]") -> None:
+    def __init__(
+        self, central: "Central", on_change: "Callable[[], None]", service: int = _CGM_SERVICE
+    ) -> None:
         self.found: list[tuple[str, int]] = []
         self.is_browsing = False
+        self.is_patient = False  # the search has gone on for over a minute
         self._central = central
+        self._service = service
         self._on_change = on_change
-        self._heard: dict[bytes, tuple[str, int]] = {}
+        self._heard: dict[bytes, tuple[str, int, int]] = {}  # name, RSSI, packets
         self._last = (b"", "", False)  # a name and a service list may come in separate packets
         self._browse_s = 0
         self._sought: Choice | None = None
@@ -54,15 +61,15 @@ class Finder:
 
     def on_advert(self, address: bytes, rssi: int, data: bytes) -> None:
         sought = self._sought
-        needs_name = self.is_browsing or (sought and not sought.address)
+        needs_name = self.is_browsing or (sought and sought.needs_name(address))
         name = self._hear(address, rssi, data) if needs_name else ""
         if sought and sought.matches(name, address):
             self._address = address
             self._central.wake()
 
     def _hear(self, address: bytes, rssi: int, data: bytes) -> str:
-        """The advertiser's name if it is a CGM sensor, else ""."""
-        name, is_cgm = parse_advert(data)
+        """The advertiser's name, or else its address, if it has the service; else ""."""
+        name, is_cgm = parse_advert(data, self._service)
         if address == self._last[0]:
             name, is_cgm = name or self._last[1], is_cgm or self._last[2]
         if is_cgm or name:
@@ -70,16 +77,21 @@ class Finder:
         heard = self._heard
         if not (is_cgm or address in heard):
             return ""
-        name = name or heard.get(address, ("", 0))[0]
+        known, _, packets = heard.get(address, ("", 0, 0))
+        name = (
+            name
+            or known
+            or (hexlify(address[1:], ":").decode().upper() if packets >= _NAMELESS_AFTER else "")
+        )
         if address not in heard and len(heard) >= _LISTED:
             del heard[min(heard, key=lambda other: heard[other][1])]
-        heard[address] = (name, rssi)
+        heard[address] = (name, rssi, packets + 1)
         return name
 
     def strongest(self) -> "list[tuple[str, int, bytes]]":
         """(name, RSSI, address), strongest first and each name once."""
         found: list[tuple[str, int, bytes]] = []
-        for address, (name, rssi) in sorted(self._heard.copy().items(), key=lambda item: -item[1][1]):
+        for address, (name, rssi, _) in sorted(self._heard.copy().items(), key=lambda item: -item[1][1]):
             if name and all(name != other[0] for other in found):
                 found.append((name, rssi, address))
         return found
@@ -126,11 +138,13 @@ class Finder:
                     return None if is_off() else self._address
                 self._search_pct = min(self._search_pct, _PATIENT_DUTY_PCT)
                 wait_ms = _PATIENT_MS
+                self.is_patient = True
                 self._on_change()
                 # The sensor would stay unheard if the scan had died, or a connection had come too late.
-                central.scan(0)
+                central.scan(self._search_pct, True)
                 await central.disconnect()
         finally:
             self._sought = None
+            self.is_patient = False
             self._search_pct = 0
             self._listen()

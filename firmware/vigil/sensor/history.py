@@ -4,7 +4,7 @@ from vigil import records
 from vigil.compat import TYPE_CHECKING, const
 from vigil.sensor import codec
 from vigil.sensor.pairing import try_save
-from vigil.sensor.session import NEVER, Ledger, Session
+from vigil.sensor.session import NEVER, SAVE_EVERY_MIN, Ledger, Session
 
 if TYPE_CHECKING:
     from collections.abc import Iterator
@@ -17,7 +17,6 @@ _SLOT = "session"
 _FRESH_S = const(90)  # an offset is good to a minute, and the time line may lag a little more
 _AGREEMENT_S = const(180)
 _DRIFT_DIVISOR = const(50)  # a sensor's clock may be out by a fiftieth
-_SAVE_EVERY_MIN = const(360)
 _SEED_SLICE = const(32)
 
 
@@ -30,6 +29,7 @@ class History:
         self.is_seeded = False
         # Offsets outside this range are not fit for dosing.
         self.calibrated_min = (0, NEVER)
+        self.was_calibrated = False  # an accepted calibration has been seen since the boot
         self._slots = slots
         self._clock = clock
         self._listener = listener
@@ -103,6 +103,7 @@ class History:
         self.ledger.clear()
         self.is_seeded = True
         self.calibrated_min = (0, NEVER)
+        self.was_calibrated = False
         self._slack_s = self._saved_min = 0
         return session
 
@@ -166,16 +167,15 @@ class History:
 
     def settle(self, session: Session, offset_min: int) -> None:
         """Everything that the sensor holds up to this offset is stored."""
+        session.changed |= session.settled_min < session.first_min
         session.settled_min = offset_min
-        session.changed |= (
-            offset_min >= self._saved_min + _SAVE_EVERY_MIN and offset_min == session.newest_min
-        )
+        session.changed |= offset_min >= self._saved_min + SAVE_EVERY_MIN and offset_min == session.newest_min
 
     def save(self) -> None:
         """If anything changed. After a failure, the next call tries again."""
         session, ledger = self.session, self.ledger
         if session and session.changed:
-            if session.newest_min - session.settled_min <= _SAVE_EVERY_MIN:
+            if session.newest_min - session.settled_min <= SAVE_EVERY_MIN:
                 later = ledger.count(session.settled_min + 1, session.newest_min)
                 session.settled_count = ledger.total - later
             session.changed = not try_save(self._slots, _SLOT, session.snapshot())

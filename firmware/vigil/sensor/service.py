@@ -1,6 +1,6 @@
 """The procedures of the CGM Service, over one connection.
 
-There is no way here to start or stop a session or to delete records: both destroy the sensor's history.
+There is no way here to stop a session or to delete records: both destroy the sensor's history.
 """
 
 import struct
@@ -44,10 +44,25 @@ _REPLY_MS = const(5000)
 _REPORT_MS = const(1000)  # sensors hold live readings back during a report: abort one that takes longer
 
 
+class Traits:
+    """What has been learned about a sensor's ways, for its later connections."""
+
+    def __init__(self, name: str = "") -> None:
+        self.has_ranges = True
+        # Without counts, "records from this offset on" is all that is asked: the one request that
+        # the apps for Accu-Chek's SmartGuide are known to make.
+        self.can_count = not name.startswith("AC-")
+        self.has_counted = self.has_reported = False
+        self.unanswered = 0  # counts
+
+
 class Service:
     """`on_malformed()` is called for each packet that is dropped. Record access may raise `Refused`."""
 
-    def __init__(self, central: "Central", on_malformed: "Callable[[], None]") -> None:
+    def __init__(
+        self, central: "Central", on_malformed: "Callable[[], None]", traits: "Traits | None" = None
+    ) -> None:
+        self.traits = traits or Traits()
         self.features = 0
         self.malformed = 0
         self.heard = 0  # records taken so far
@@ -56,7 +71,6 @@ class Service:
         self._on_malformed = on_malformed
         self._handles: dict[int, tuple[int, int]] = {}
         self._crc = False
-        self._has_ranges = True
 
     async def open(self) -> None:
         uuids = (_MEASUREMENT, _FEATURE, _STATUS, _START_TIME, _RUN_TIME, _CONTROL, _ACCESS)
@@ -105,8 +119,8 @@ class Service:
             return calendar.from_fields(*fields[:6]) // 60
         return 0
 
-    async def write_time(self, local_s: int) -> None:
-        fields = calendar.to_fields(local_s)[:6] + (_UNKNOWN_ZONE, _UNKNOWN_DST)
+    async def write_time(self, local_s: int, as_utc: bool = False) -> None:
+        fields = calendar.to_fields(local_s)[:6] + ((0, 0) if as_utc else (_UNKNOWN_ZONE, _UNKNOWN_DST))
         try:
             data = codec.sealed(struct.pack("<HBBBBBbB", *fields), self._crc)
             await self._central.write(self._handles[_START_TIME][0], data)
@@ -149,15 +163,26 @@ class Service:
             raise Refused(_IN_PROGRESS)  # as it may still be
 
     async def _count(self, selection: bytes) -> int:
-        await self._send(_ACCESS, bytes((_COUNT,)) + selection)
-        opcode, value = await self._access_reply()
-        if opcode == _COUNT_REPLY:
-            return value
-        return 0 if value == _NO_RECORDS else -1
+        traits = self.traits
+        try:
+            await self._send(_ACCESS, bytes((_COUNT,)) + selection)
+            opcode, value = await self._access_reply()
+        except Refused:
+            traits.unanswered += 1
+            if traits.unanswered > 1 and traits.has_reported and not traits.has_counted:
+                traits.can_count = False
+            raise
+        if opcode == _COUNT_REPLY or value == _NO_RECORDS:
+            traits.has_counted = True
+            return value if opcode == _COUNT_REPLY else 0
+        if selection[0] == 3 and value in _UNSUPPORTED:
+            traits.can_count = False
+            raise Refused(_IN_PROGRESS)
+        return -1
 
     async def count(self, first_min: int, last_min: int) -> int:
         """How many records the sensor holds between two offsets, inclusive; -1 if it will not say."""
-        if self._has_ranges:
+        if self.traits.has_ranges:
             held = await self._count(struct.pack("<BBHH", 4, 1, first_min, last_min))
             if held >= 0:
                 return held
@@ -168,16 +193,54 @@ class Service:
 
     async def oldest_min(self) -> int:
         """The offset of the oldest record held; 0 if that is not known."""
+        if not self.traits.can_count:
+            return 0
         try:
             await self._report_one(_OLDEST)
         except Refused:
             return 0
         return max(self.highest_min, 0)
 
-    async def report_newest(self, known_min: int, now_min: int) -> bool:
+    async def report_newest(self, known_min: int, now_min: int, interval_min: int = 5) -> bool:
         """Have the newest record sent, if it is after `known_min`. False if it went astray."""
         self.highest_min = -1
-        if known_min >= min(now_min + 1, 0xFFFF) or not await self.count(known_min + 1, 0xFFFF):
+        if known_min >= min(now_min + 1, 0xFFFF):
+            return True
+        if self.traits.can_count:
+            try:
+                return await self._newest_by_count(known_min, now_min)
+            except Refused:
+                if self.traits.has_counted and self.traits.can_count:
+                    raise
+        return await self._newest_by_asking(known_min, now_min, interval_min)
+
+    async def _newest_by_asking(self, known_min: int, now_min: int, interval_min: int) -> bool:
+        """Look back further and further until there is a record; then ask for later ones until none comes."""
+        back_min = interval_min
+        while True:
+            first_min = max(now_min - back_min, known_min + 1)
+            await self.report_from(first_min)
+            if self.highest_min >= first_min or first_min == known_min + 1:
+                break
+            back_min *= 4
+        for _ in range(_READ_TRIES):
+            highest_min, malformed = max(self.highest_min, known_min), self.malformed
+            if highest_min >= now_min:
+                break
+            await self.report_from(highest_min + 1)
+            if now_min - interval_min < highest_min >= self.highest_min and malformed == self.malformed:
+                break
+        return True
+
+    async def report_from(self, first_min: int) -> None:
+        """Have every record from this offset on sent, however long that takes."""
+        await self._send(_ACCESS, struct.pack("<BBBH", _REPORT, 3, 1, first_min))
+        if await self._access_reply() not in ((_REPORT, _SUCCESS), (_REPORT, _NO_RECORDS)):
+            raise Refused(_IN_PROGRESS)
+        self.traits.has_reported = True
+
+    async def _newest_by_count(self, known_min: int, now_min: int) -> bool:
+        if not await self.count(known_min + 1, 0xFFFF):
             return True
         code = await self._report_one(_NEWEST)
         if code not in _UNSUPPORTED:
@@ -195,8 +258,7 @@ class Service:
                 break
             back_min *= 2
         heard = self.heard
-        await self._send(_ACCESS, struct.pack("<BBBH", _REPORT, 3, 1, first_min))
-        await self._access_reply()
+        await self.report_from(first_min)
         return (
             self.heard - heard >= held and await self.count(max(self.highest_min + 1, first_min), 0xFFFF) <= 0
         )
@@ -209,7 +271,7 @@ class Service:
     async def report(self, first_min: int, last_min: int) -> int:
         """Have the records between two offsets sent. Returns the offset up to which that was done."""
         self.highest_min = -1
-        if self._has_ranges:
+        if self.traits.has_ranges:
             await self._send(_ACCESS, struct.pack("<BBBHH", _REPORT, 4, 1, first_min, last_min))
         else:
             await self._send(_ACCESS, struct.pack("<BBBH", _REPORT, 3, 1, first_min))
@@ -218,14 +280,14 @@ class Service:
 
         def enough() -> bool:
             slow = time.ticks_diff(time.ticks_ms(), began) >= _REPORT_MS and self.highest_min >= first_min
-            return bool(queue) or slow or (not self._has_ranges and self.highest_min > last_min)
+            return bool(queue) or slow or (not self.traits.has_ranges and self.highest_min > last_min)
 
         await self._central.until(enough, _REPLY_MS)
         if not queue:
             return await self._abort(last_min)
         code = (await self._access_reply())[1]
-        if code in _UNSUPPORTED and self._has_ranges:
-            self._has_ranges = False
+        if code in _UNSUPPORTED and self.traits.has_ranges:
+            self.traits.has_ranges = False
             return await self.report(first_min, last_min)
         return last_min if code in (_SUCCESS, _NO_RECORDS) else min(self.highest_min, last_min)
 

@@ -5,6 +5,8 @@ import struct
 from vigil.compat import const
 
 NEVER = const(0x10000)  # beyond every offset
+SAVE_EVERY_MIN = const(360)
+WARM_UP_MIN = const(60)  # the service has no field for it
 
 _VERSION = const(1)
 _FORMAT = "<BHi4iH4iB"  # then the knots, then the sensor's name

@@ -10,6 +10,7 @@ from vigil.ui.screen import Screen
 
 if TYPE_CHECKING:
     from collections.abc import Callable, Iterator, Sequence
+    from typing import Any
 
     from vigil.ui.shell import Shell
     from vigil.ui.widgets import Row
@@ -18,6 +19,7 @@ _STATES = {
     "scanning": "Searching",
     "connecting": "Connecting",
     "pairing": "Pairing",
+    "enter_pin": "Pairing",
     "warming_up": "Warming up",
     "connected": "Connected",
     "lost": "Out of range",
@@ -54,7 +56,10 @@ class Sensor(Menu):
         if not link.name:
             return (new,)
         question = "Readings and glucose alarms stop until you pair a sensor."
-        return (
+        items: list[Row] = [("Start a session", "", _offer_start, shell)] if _can_start(link) else []
+        if link.problem == "needs_clock":
+            items.append(("Set the clock", "", "settings.set_clock"))
+        return items + [
             ("Calibrate", "⚠ due" if link.calibration_due else "", self._calibrate),
             new,
             ("Details", "", self._details),
@@ -68,7 +73,7 @@ class Sensor(Menu):
                 "Forget it",
                 lambda: shell.attempt(link.forget),
             ),
-        )
+        ]
 
     def _calibrate(self) -> None:
         shell = self.shell
@@ -97,15 +102,29 @@ class Sensor(Menu):
         self.shell.push(Message(self.shell, "Sensor", "\n".join(lines)))
 
 
+def _can_start(link: "Any") -> bool:
+    return getattr(link, "can_start", False)
+
+
+def _offer_start(shell: "Shell") -> None:
+    link: Any = shell.receiver.link
+    question = "This erases the records in the sensor. Those in this receiver are kept."
+    confirm(shell, "New session", question, "Erase and start", lambda: shell.attempt(link.start_session))
+
+
 def offer_calibration(shell: "Shell", mg_dl_x10: int, log_too: bool = False) -> None:
+    """A fingerstick counts whatever the wearer or the sensor then says, and a low one comes first."""
     receiver = shell.receiver
-    asked_s = receiver.clock.now_s()
+    event = records.Event(receiver.clock.now_s(), records.FINGERSTICK, mg_dl_x10)
+    if log_too and not shell.attempt(receiver.log, event):
+        return
+    if mg_dl_x10 < 10 * receiver.limits()[0]:
+        shell.go_home()
+        return
 
     def send() -> None:
         if shell.attempt(receiver.link.calibrate, mg_dl_x10):
             shell.push(Calibration(shell))
-            if log_too:
-                shell.attempt(receiver.log, records.Event(asked_s, records.FINGERSTICK, mg_dl_x10))
 
     level = words.glucose(receiver, mg_dl_x10, True)
     question = f"Calibrate the sensor to {level}? Do it only when glucose is steady."
@@ -124,34 +143,42 @@ class Calibration(Screen):
 
 
 class Find(Menu):
-    """Sensors keep their places in the list, so that none moves under the cursor. `then` follows pairing."""
+    """Devices keep their places in the list, so that none moves under the cursor. `then` follows pairing."""
 
     title = "Find sensor"
+    # With some found, while searching, and with none found.
+    prompts = (
+        "Choose the name that is printed on your sensor.",
+        "Searching… Keep the sensor within arm's reach.",
+        "No sensor found. Is it inserted, and near?",
+    )
 
-    def __init__(self, shell: "Shell", then: "Callable[[], object] | None" = None) -> None:
+    def __init__(
+        self, shell: "Shell", then: "Callable[[], object] | None" = None, link: "Any" = None
+    ) -> None:
         super().__init__(shell)
         self._then = then
+        self._link = link
         self._names: list[str] = []
         self._digits = [0] * 6  # kept, so that one wrong digit is all there is to correct
 
+    @property
+    def link(self) -> "Any":
+        return self._link or self.receiver.link
+
     def load(self) -> "Iterator[None]":
-        self.receiver.link.scan()
+        self.link.scan()
         return iter(())
 
     def heading(self) -> "list[Row]":
-        link = self.receiver.link
+        link = self.link
+        self.prompt = self.prompts[0 if self._names or link.found else 1 if link.is_scanning else 2]
         if link.problem == "no_radio":
             self.prompt = link.problem_text()
-        elif self._names or link.found:
-            self.prompt = "Choose the name that is printed on your sensor."
-        elif link.is_scanning:
-            self.prompt = "Searching… Keep the sensor within arm's reach."
-        else:
-            self.prompt = "No sensor found. Is it inserted, and near?"
         return super().heading()
 
     def items(self) -> "Sequence[Row]":
-        link = self.receiver.link
+        link = self.link
         new = [name for name, _ in link.found if name not in self._names][: 8 - len(self._names)]
         if self.index and self.index >= len(self._names):
             self.index += len(new)
@@ -167,26 +194,30 @@ class Find(Menu):
         return items
 
     def _ask(self, name: str) -> None:
-        shell = self.shell
+        shell, link = self.shell, self.link
 
-        def answer(has_pin: bool) -> None:
-            if has_pin:
-                shell.push(
-                    Pin(shell, self._digits, lambda *digits: self._pair(name, int("".join(map(str, digits)))))
-                )
+        def answer(way: str) -> None:
+            if way == "printed":
+                shell.push(Pin(shell, self._digits, lambda *digits: self._pair(name, _number(digits))))
+            elif way:
+                self._pair(name, None, way)
             else:
                 self._pair(name, None)
 
-        replaces = self.receiver.link.name not in ("", name)
-        prompt = widgets.fit(name, 228) + (" will replace your present sensor." if replaces else "")
-        options = [("Enter its PIN", True), ("It has no PIN", False)]
-        if not self.receiver.link.can_pair:
-            prompt, options = prompt + "\nThis radio cannot use a PIN.", [("Try without one", False)]
+        prompt = widgets.fit(name, 228) + (
+            "" if link.name in ("", name) else " will replace the present one."
+        )
+        options = [("Enter its PIN", "printed"), ("It has no PIN", ""), ("It will show a PIN", "shown")]
+        if not link.can_pair:
+            prompt, options = prompt + "\nThis radio cannot use a PIN.", [("Try without one", "")]
         shell.push(Choice(shell, "Pair", prompt, options, None, answer))
 
-    def _pair(self, name: str, pin: "int | None") -> None:
-        if self.shell.attempt(self.receiver.link.choose, name, pin):
-            self.shell.push(Pairing(self.shell, self._finish))
+    def _pair(self, name: str, pin: "int | None", *pairing: str) -> None:
+        if self.shell.attempt(self.link.choose, name, pin, *pairing):
+            screen = Pairing(self.shell, self._finish, self._link)
+            if pin is None and not pairing:  # never after a PIN: whoever jams one must not get in without
+                screen.without_pin = lambda: self._pair(name, None, "just_works")
+            self.shell.push(screen)
 
     def _finish(self) -> None:
         self.shell.close()
@@ -194,9 +225,13 @@ class Find(Menu):
             self._then()
 
 
+def _number(digits: "Sequence[int]") -> int:
+    return int("".join(map(str, digits)))
+
+
 class Pin(Fields):
     title = "PIN"
-    prompt = "Enter the six digits from the sensor's cap or box."
+    prompt = "Enter the six digits from its cap, box or label."
     widths = (38,) * 6
 
     def limits(self, at: int) -> tuple[int, int]:
@@ -205,23 +240,48 @@ class Pin(Fields):
 
 class Pairing(Screen):
     title = "Pairing"
+    without_pin: "Callable[[], None] | None" = None
 
-    def __init__(self, shell: "Shell", then: "Callable[[], object]") -> None:
+    def __init__(self, shell: "Shell", then: "Callable[[], object]", link: "Any" = None) -> None:
         super().__init__(shell)
         self._then = then
+        self._link = link
+
+    def _step(self) -> "tuple[str, str, str, Callable[[], object] | None]":
+        """The heading, the text, and the name and action of OK."""
+        link, shell = self._link or self.receiver.link, self.shell
+        state, problem = link.state, link.problem
+        if problem == "needs_pin" and self.without_pin:
+            return "It wants to pair", "If it has a PIN, go back and use that.", "It has none", self._warn
+        if problem == "not_started":
+            return "Paired, not started", link.problem_text(), "Start", lambda: _offer_start(shell)
+        if problem == "needs_clock":
+            return "✓ Paired", link.problem_text(), "Set it", lambda: shell.open("settings.set_clock")
+        if problem and state in ("connected", "warming_up", "ended"):
+            return "Paired, no readings", link.problem_text(), "Continue", self._finish
+        if problem:
+            return "✗ Not paired", link.problem_text(), "Try again", shell.close
+        if state == "enter_pin":
+            return "Look for its PIN", "It shows six digits for 30 seconds.", "Enter them", self._ask_pin
+        if state == "ended":
+            return (
+                "This sensor has ended",
+                "It gives no more readings. Pair a new one.",
+                "Continue",
+                self._finish,
+            )
+        if state in ("connected", "warming_up"):
+            text = "Results" if self._link else "Readings"
+            return "✓ Paired", text + " will come by themselves.", "Continue", self._finish
+        return _STATES.get(state, "Searching") + "…", "Keep it close.", "", None
 
     def body(self) -> "list[Row]":
-        link, now_s = self.receiver.link, self.receiver.clock.now_s()
-        self.hints = ("", "", "OK Try again" if link.problem else "OK Continue" if self._is_over() else "")
-        if link.problem:
-            return centred(link.problem_text(), "✗ Not paired")
-        if link.state == "ended":
-            return centred("It gives no more readings. Pair a new one.", "This sensor has ended")
-        if link.state == "connected":
-            return centred("Readings will come by themselves.", "✓ Paired")
-        if link.state != "warming_up":
-            self.hints = ("BACK Leave", "", "")
-            return centred("Keep the sensor close.", _STATES.get(link.state, "Searching") + "…")
+        link = self._link or self.receiver.link
+        heading, text, verb, action = self._step()
+        self.hints = ("" if verb == "Continue" else "BACK Leave", "", "OK " + verb if action else "")
+        if link.problem or link.state != "warming_up":
+            return centred(text, heading)
+        now_s = self.receiver.clock.now_s()
         left_s = (link.warm_until_s or now_s) - now_s
         gap = [(widgets.FILL, widgets.blank)]
         return (
@@ -235,12 +295,26 @@ class Pairing(Screen):
             + gap
         )
 
-    def _is_over(self) -> bool:
-        return self.receiver.link.state in ("connected", "warming_up", "ended")
-
     def ok(self) -> None:
-        if self.receiver.link.problem:
+        if action := self._step()[3]:
+            action()
+
+    def _finish(self) -> None:
+        self.shell.close()
+        self._then()
+
+    def _warn(self) -> None:
+        def agree() -> None:
             self.shell.close()
-        elif self._is_over():
-            self.shell.close()
-            self._then()
+            assert self.without_pin
+            self.without_pin()
+
+        warning = "Without a PIN nothing proves that it is yours. Someone near could send false values."
+        confirm(self.shell, "No PIN", warning, "Pair anyway", agree)
+
+    def _ask_pin(self) -> None:
+        shell = self.shell
+        link: Any = self._link or self.receiver.link
+        screen = Pin(shell, [0] * 6, lambda *digits: shell.attempt(link.enter_pin, _number(digits)))
+        screen.prompt = "Enter the six digits that it shows."
+        shell.push(screen)

@@ -7,6 +7,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
+_SECURITY_REQUEST = const(-1)  # from the host: the firmware never sees it
 _IRQ_CONNECT = const(7)
 _IRQ_GET_SECRET = const(29)
 _IRQ_SET_SECRET = const(30)
@@ -35,7 +36,7 @@ class _BTstack:
         self._is_active = False
         self._options: dict = {}
         self._uuid = UUID(0)
-        self._peer = b""
+        self._peers: dict = {}  # by connection, as NimBLE files them
 
     def irq(self, handler: object) -> None:
         self._handler = handler
@@ -69,7 +70,7 @@ class _BTstack:
             self._uuid._bytes = values[-1]
             data[-1] = self._uuid
         elif event == _IRQ_CONNECT:
-            self._peer = bytes((values[1],)) + values[2]
+            self._peers[values[0]] = bytes((values[1],)) + bytes(reversed(values[2]))
         try:
             return self._handler(event, tuple(data)) if self._handler and self._is_active else None
         except Exception as error:
@@ -122,9 +123,22 @@ class _NimBLE(_BTstack):
         self._options = {"bond": False, "mitm": False, "le_secure": False, "io": 3}
         if not self._raise(_IRQ_GET_SECRET, _OWN_IDENTITY, 0, b"irk"):
             self._raise(_IRQ_SET_SECRET, _OWN_IDENTITY, b"irk", bytes(range(16)))
+        secrets: list = []
+        while secret := self._raise(_IRQ_GET_SECRET, _PEER_SECRET, len(secrets), None):
+            secrets.append(secret)
+        self._call("restore_bonds", secrets)
+
+    def _raise(self, event: int, *values: "Any") -> object:
+        if event != _SECURITY_REQUEST:
+            return super()._raise(event, *values)
+        try:
+            self.gap_pair(values[0])
+        except OSError:
+            pass
+        return None
 
     def gap_pair(self, handle: int) -> None:
-        secret = self._raise(_IRQ_GET_SECRET, _PEER_SECRET, 0, self._peer)
+        secret = self._raise(_IRQ_GET_SECRET, _PEER_SECRET, 0, self._peers.get(handle, b""))
         self._call(
             "gap_pair", handle, secret, *[self._options[name] for name in ("bond", "mitm", "le_secure", "io")]
         )

@@ -9,11 +9,12 @@ from typing import Any
 from vigil_host.sim.loop import VirtualLoop
 from vigil_host.sim.radio.air import Air
 from vigil_host.sim.radio.capture import Capture
+from vigil_host.sim.radio.models import MODELS
 from vigil_host.sim.radio.sensor import VirtualSensor
 from vigil_host.sim.radio.stack import Stack
 from vigil_host.sim.radio.transmitter import Model
 
-__all__ = ["Model", "Radio", "VirtualSensor"]
+__all__ = ["MODELS", "Model", "Radio", "VirtualSensor"]
 
 
 class Radio:

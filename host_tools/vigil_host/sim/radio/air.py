@@ -35,6 +35,8 @@ class _Advertiser(LegacyAdvertiser):
 class Node(Controller):
     """A controller with a Bumble device on it, which is ready once `powered` is done."""
 
+    answers_scans = True
+
     def __init__(self, air: "Air", name: str, address: hci.Address, rssi: int = -60) -> None:
         super().__init__(name, link=air)
         self.le_features &= ~hci.LeFeatureMask.LE_EXTENDED_ADVERTISING
@@ -44,6 +46,16 @@ class Node(Controller):
         self.device = Device(name=name, address=address, host=Host(self, self))
         self.keystore = self.device.keystore = MemoryKeyStore()
         self.powered = asyncio.ensure_future(self.device.power_on())
+
+    def advertise(self, address: hci.Address, data: bytes, response: bytes) -> None:
+        self.random_address = self.device.random_address = address
+        advertiser = self.le_legacy_advertiser
+        advertiser.own_address_type = hci.OwnAddressType.RANDOM
+        advertiser.advertising_data, advertiser.scan_response_data = data, response
+        advertiser.start()
+
+    def fall_silent(self) -> None:
+        self.le_legacy_advertiser.stop()
 
     def hear(self, other: "Node") -> None:
         advertiser = other.le_legacy_advertiser
@@ -74,6 +86,8 @@ class Node(Controller):
 class Air(LocalLink):
     """Out of range, packets wait to be sent again until the supervision timeout ends their connection."""
 
+    round_trip_s = 0.06  # two connection intervals
+
     def __init__(self, loop: VirtualLoop, seed: int) -> None:
         super().__init__()
         self.supervision_s = 4.0
@@ -103,6 +117,9 @@ class Air(LocalLink):
             self.stir()
         else:
             self._supervision_timer = self._loop.call_later(self.supervision_s, self._sever_all)
+
+    def station(self, name: str, address: hci.Address, rssi: int) -> Node:
+        return Node(self, name, address, rssi)
 
     def sever(self, peripheral: Node) -> None:
         """Both ends find that the supervision timeout has run out."""

@@ -5,36 +5,43 @@ It has the faults of stock NimBLE and BTstack builds on purpose; docs/contributo
 
 import asyncio
 from collections.abc import Callable, Coroutine
-from typing import Any
+from typing import Any, Protocol
 
 from bumble import att, core, gatt_client, hci
 from bumble.device import Connection
-from bumble.keys import PairingKeys
-from bumble.pairing import PairingConfig, PairingDelegate
+from bumble.pairing import PairingConfig
 
-from vigil_host.sim.radio.air import Air
+from vigil_host.sim.radio import security
+from vigil_host.sim.radio.security import Keyboard, Resolver
 
 _SCAN_RESULT, _SCAN_DONE, _CONNECT, _DISCONNECT = 5, 6, 7, 8
 _SERVICE, _SERVICE_DONE, _CHARACTERISTIC, _CHARACTERISTIC_DONE = 9, 10, 11, 12
 _DESCRIPTOR, _DESCRIPTOR_DONE, _READ, _READ_DONE, _WRITE_DONE = 13, 14, 15, 16, 17
 _NOTIFY, _INDICATE, _ENCRYPTION, _SET_SECRET = 18, 19, 28, 30
+_SECURITY_REQUEST = -1  # for device/bluetooth.py alone: the real stack tells the firmware nothing
 
 # MicroPython's numbers, which are Linux's whatever the host is.
-_ENOENT, _EBUSY, _EINVAL, _ENOTCONN, _EALREADY = 2, 16, 22, 107, 114
+_ENOENT, _ENOMEM, _EBUSY, _EINVAL, _ENOTCONN, _EALREADY = 2, 12, 16, 22, 107, 114
 
 _NO_PEER = (0xFF, bytes(6))
 _NIMBLE_ATT_BASE = 0x100
 _NIMBLE_NOT_CONNECTED = 7
 _BTSTACK_NOT_CONNECTED = 0x1F
 _NIMBLE_SUPERVISION_S = 2.56
-_ROUND_TRIP_S = 0.06  # two connection intervals
-_KEY_EXCHANGE_S = 0.15
+_KEY_EXCHANGE_TRIPS = 2.5
+_DISCONNECT_LAG_S = 0.005
 _PAIRING_S = 30
-_SECRET_BYTES = 80  # about the size of NimBLE's record
 
 
-def _to_python(address: hci.Address) -> tuple[int, bytes]:
-    return int(address.address_type), bytes(address)[::-1]
+class Surroundings(Protocol):
+    """The simulated air, or a real controller."""
+
+    central: Any  # with a `device` and its `keystore`
+    supervision_s: float
+    round_trip_s: float
+
+    def stir(self) -> None: ...
+    def silence_central(self) -> None: ...
 
 
 class _Client(gatt_client.Client):
@@ -54,22 +61,10 @@ class _Client(gatt_client.Client):
         self.send_confirmation(att.ATT_Handle_Value_Confirmation())
 
 
-class _Keyboard(PairingDelegate):
-    """Waits for the passkey without saying so, as stock NimBLE does in the central role."""
-
-    def __init__(self, io_capability: int) -> None:
-        super().__init__(PairingDelegate.IoCapability(io_capability))
-        self.passkey: asyncio.Future[int] | None = None
-
-    async def get_number(self) -> int | None:
-        self.passkey = asyncio.get_running_loop().create_future()
-        return await self.passkey
-
-
 class Stack:
     """Each public method serves the `bluetooth.BLE` method of its name. Events go to `emit`."""
 
-    def __init__(self, air: Air, emit: Callable[..., None], flavour: str) -> None:
+    def __init__(self, air: Surroundings, emit: Callable[..., None], flavour: str) -> None:
         self._air = air
         self._device = air.central.device
         self._emit = emit
@@ -77,8 +72,9 @@ class Stack:
         self._connections: dict[int, Connection] = {}
         self._jobs: dict[object, asyncio.Task[None]] = {}  # "scan", "connect", or (kind, connection handle)
         self._commands: set[asyncio.Task[Any]] = set()
-        self._done: tuple[int, ...] = ()
-        self._keyboard: _Keyboard | None = None
+        self._done: dict[int, tuple[int, ...]] = {}
+        self._keyboards: dict[int, Keyboard] = {}
+        self._resolver = Resolver()
         self._device.on(self._device.EVENT_CONNECTION, self._on_connection)
         self._device.host.on("advertising_report", self._on_advert)
 
@@ -87,7 +83,13 @@ class Stack:
         for job in self._jobs.values():
             job.cancel()
         self._jobs.clear()
+        self._resolver = Resolver()
         self._air.silence_central()
+
+    def restore_bonds(self, secrets: list[bytes]) -> None:
+        """NimBLE reads every peer's secret as it starts, to resolve private addresses with."""
+        for secret in secrets:
+            self._resolver.add(secret)
 
     def _start(self, name: object, work: Coroutine[Any, Any, None], busy: int = _EALREADY) -> None:
         if name in self._jobs:
@@ -141,9 +143,8 @@ class Stack:
 
     def _on_advert(self, report: hci.HCI_LE_Advertising_Report_Event.Report) -> None:
         if "scan" in self._jobs:
-            self._emit(
-                _SCAN_RESULT, *_to_python(report.address), int(report.event_type), report.rssi, report.data
-            )
+            address = self._resolver.heard(report.address)
+            self._emit(_SCAN_RESULT, *address, int(report.event_type), report.rssi, report.data)
 
     def gap_connect(self, kind: int | None, address: bytes = b"", duration_ms: int = 2000) -> None:
         if kind is None:
@@ -156,7 +157,7 @@ class Stack:
             raise OSError(_EALREADY)
         self.gap_scan(None)
         self._air.supervision_s = _NIMBLE_SUPERVISION_S if self._is_nimble else min(duration_ms / 1000, 32)
-        self._start("connect", self._connect(hci.Address(address[::-1], hci.AddressType(kind)), duration_ms))
+        self._start("connect", self._connect(self._resolver.on_air(kind, address), duration_ms))
 
     async def _connect(self, address: hci.Address, duration_ms: int) -> None:
         timeout = round(self._air.supervision_s * 100)
@@ -182,18 +183,30 @@ class Stack:
         self._connections[connection.handle] = connection
         connection.gatt_client = _Client(connection, self._emit)
         connection.on(connection.EVENT_DISCONNECTION, lambda reason: self._on_disconnection(connection))
-        self._emit(_CONNECT, connection.handle, *_to_python(connection.peer_address))
+        connection.on(connection.EVENT_SECURITY_REQUEST, lambda _: self._on_security_request(connection))
+        self._emit(_CONNECT, connection.handle, *self._resolver.identity(connection.peer_address))
+
+    def _on_security_request(self, connection: Connection) -> None:
+        """NimBLE answers it by itself. If it crosses a procedure, that is dropped without a word."""
+        if self._is_nimble and not self._cancel(("pair", connection.handle)) and not connection.is_encrypted:
+            self._emit(_SECURITY_REQUEST, connection.handle)
 
     def _on_disconnection(self, connection: Connection) -> None:
         handle = connection.handle
         if self._connections.pop(handle, None):
-            if self._cancel(("pair", handle)):  # which looks just like a wrong passkey
-                self._emit(_ENCRYPTION, handle, 0, 0, 0, 0)
+            peer = self._resolver.identity(connection.peer_address) if self._is_nimble else _NO_PEER
             if self._cancel(("gatt", handle)):
-                self._emit(*self._done, _NIMBLE_NOT_CONNECTED if self._is_nimble else _BTSTACK_NOT_CONNECTED)
-            self._emit(
-                _DISCONNECT, handle, *(_to_python(connection.peer_address) if self._is_nimble else _NO_PEER)
-            )
+                status = _NIMBLE_NOT_CONNECTED if self._is_nimble else _BTSTACK_NOT_CONNECTED
+                self._emit(*self._done[handle], status)
+            if self._cancel(("pair", handle)):  # which looks just like a wrong passkey, for a moment
+                self._emit(_ENCRYPTION, handle, 0, 0, 0, 0)
+                self._start(("end", handle), self._tell_disconnection(handle, peer))
+            else:
+                self._emit(_DISCONNECT, handle, *peer)
+
+    async def _tell_disconnection(self, handle: int, peer: tuple[int, bytes]) -> None:
+        await asyncio.sleep(_DISCONNECT_LAG_S)
+        self._emit(_DISCONNECT, handle, *peer)
 
     def gap_disconnect(self, handle: int) -> bool:
         if handle in self._connections:
@@ -205,40 +218,42 @@ class Stack:
         self, handle: int, secret: bytes | None, bond: bool, mitm: bool, secure: bool, io: int
     ) -> None:
         connection = self._connection(handle)
+        if any(("pair", other) in self._jobs for other in self._connections if other != handle):
+            raise OSError(_ENOMEM)  # NimBLE has room for one procedure
         self._start(("pair", handle), self._secure(connection, secret, bond))
-        self._keyboard = _Keyboard(io)
-        config = PairingConfig(secure, mitm, bond, self._keyboard, PairingConfig.AddressType.RANDOM)
+        keyboard = self._keyboards[handle] = Keyboard(io)
+        config = PairingConfig(secure, mitm, bond, keyboard, PairingConfig.AddressType.RANDOM)
         self._device.pairing_config_factory = lambda _: config
 
     async def _secure(self, connection: Connection, secret: bytes | None, bond: bool) -> None:
         store, peer = self._air.central.keystore.all_keys, str(connection.peer_address)
         store.clear()  # the firmware's store is the only one
-        await asyncio.sleep(_ROUND_TRIP_S if secret else _KEY_EXCHANGE_S)
+        await asyncio.sleep(self._air.round_trip_s * (1 if secret else _KEY_EXCHANGE_TRIPS))
         try:
             if secret:
-                store[peer] = PairingKeys(ltk=PairingKeys.Key(secret[:16], bool(secret[16])))
+                store[peer] = security.keys_of(secret)
             await asyncio.wait_for(connection.encrypt() if secret else connection.pair(), _PAIRING_S)
         except (core.BaseError, TimeoutError):
             self._emit(_ENCRYPTION, connection.handle, 0, 0, 0, 0)
             return
-        key = store[peer].ltk or store[peer].ltk_central
-        assert key
-        self._emit(_ENCRYPTION, connection.handle, 1, int(key.authenticated), int(bond), 16)
+        self._device.address_resolver = None  # Bumble's own would outlive the firmware's secrets
+        made = secret or security.secret_of(*store.popitem())
+        self._emit(_ENCRYPTION, connection.handle, 1, security.is_authenticated(made), int(bond), 16)
         if bond and not secret:  # after the event: firmware that saves only then loses the bond
-            kind, address = _to_python(connection.peer_address)
-            value = (key.value + bytes([key.authenticated])).ljust(_SECRET_BYTES, b"\0")
-            await asyncio.sleep(_ROUND_TRIP_S)
+            await asyncio.sleep(self._air.round_trip_s)
+            self._resolver.add(made)
             for secret_kind in (1, 2):
-                self._emit(_SET_SECRET, secret_kind, bytes([kind]) + address, value)
+                self._emit(_SET_SECRET, secret_kind, security.key_of(made), made)
 
     def gap_passkey(self, handle: int, action: int, passkey: int) -> None:
-        if ("pair", handle) not in self._jobs or not self._keyboard:
+        if ("pair", handle) not in self._jobs:
             raise OSError(_ENOENT)
-        if not self._keyboard.passkey or action != 2 or not 0 <= passkey <= 999999:
+        wanted = self._keyboards[handle].passkey
+        if not wanted or action != 2 or not 0 <= passkey <= 999999:
             raise OSError(_EINVAL)
-        if self._keyboard.passkey.done():
+        if wanted.done():
             raise OSError(_EALREADY)
-        self._keyboard.passkey.set_result(passkey)
+        wanted.set_result(passkey)
 
     def _request(
         self, done: tuple[int, ...], work: Callable[[gatt_client.Client], Coroutine[Any, Any, None]]
@@ -247,7 +262,7 @@ class Stack:
         client = self._connection(done[1]).gatt_client
 
         async def request() -> None:
-            await asyncio.sleep(_ROUND_TRIP_S)
+            await asyncio.sleep(self._air.round_trip_s)
             status = 0
             try:
                 await work(client)
@@ -256,7 +271,7 @@ class Stack:
             self._emit(*done, status)
 
         self._start(("gatt", done[1]), request(), _EBUSY if self._is_nimble else _EALREADY)
-        self._done = done
+        self._done[done[1]] = done
 
     def gattc_discover_services(self, handle: int, uuid: bytes | None) -> None:
         async def work(client: gatt_client.Client) -> None:
@@ -277,6 +292,9 @@ class Stack:
                 fields = found.end_group_handle, found.handle, int(found.properties), found.uuid.to_bytes()
                 self._emit(_CHARACTERISTIC, handle, *fields)
 
+        busy = [other for other in self._connections if ("gatt", other) in self._jobs]
+        if self._is_nimble and any(self._done[other][0] == _CHARACTERISTIC_DONE for other in busy):
+            raise OSError(_EBUSY)  # the binding has one such search for all connections
         self._request((_CHARACTERISTIC_DONE, handle), work)
 
     def gattc_discover_descriptors(self, handle: int, start: int, end: int) -> None:

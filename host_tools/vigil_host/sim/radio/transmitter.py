@@ -38,6 +38,19 @@ class Model:
     records_per_s: float = 130  # in a report
     just_works: bool = False  # it pairs without asking for the PIN
     rssi: int = -60
+    shows_pin: bool = False  # a random one, during each pairing
+    asks_security: bool = False  # it sends a Security Request as soon as it is connected
+    private: str = "never"  # when its address changes with each link: or "bonded", or "always"
+    nameless: str = "never"  # when it advertises no name, likewise
+    access: str = (
+        "full"  # or "no_ranges", which cannot abort either; or "report_only", which ignores the rest
+    )
+    time: str = "asks"  # or "ignores"; or "insists": no values until it is given one with zone 0
+    says_required: bool = True  # its records say so while it requires a calibration
+    wide_interval: bool = False  # it tells its interval in two bytes
+    measures_each_min: bool = False  # and notifies only at its interval
+    starts_stopped: bool = False
+    single_session: bool = False
 
 
 class Calibration(NamedTuple):
@@ -59,6 +72,9 @@ class Transmitter:
         self.calibration_takes_s = 0.0
         self._now_s = now_s
         self.start_session(model.age_min)
+        if model.starts_stopped:
+            self.start_session()
+            self.stop()
 
     def start_session(self, age_min: float = 0) -> None:
         self.records: dict[int, bytes] = {}
@@ -94,6 +110,8 @@ class Transmitter:
         if offset_min is None:
             offset_min = max(self.offset_min, self._newest_min + 1)
             if self.is_stopped or not self.model.warm_up_min <= offset_min <= self.offset_min + 1:
+                return None
+            if self.model.time == "insists" and not self._start_time:
                 return None
         cal_temp = self._cal_temp()
         if not flags & (records.BELOW_RANGE | records.ABOVE_RANGE | records.NO_VALUE):
@@ -144,6 +162,8 @@ class Transmitter:
             return BAD_OPERATOR
         if self.model.basic_access and operator not in (1, 3):
             return UNSUPPORTED_OPERATOR
+        if self.model.access == "no_ranges" and operator in (2, 4):
+            return UNSUPPORTED_OPERATOR
         if len(operand) != {2: 3, 3: 3, 4: 5}.get(operator, 0) or operand[:1] not in (b"", b"\x01"):
             return BAD_SELECTION
         if operator in (5, 6):
@@ -160,11 +180,16 @@ class Transmitter:
         opcode, code = request[0], _SUCCESS
         can_calibrate = self.model.calibration != "none"
         if opcode == 0x02:
-            return self._sealed(bytes([0x03, self.model.interval_min]))
+            return self._sealed(bytes([0x03, self.model.interval_min]) + bytes(self.model.wide_interval))
         if opcode == 0x05 and can_calibrate:
-            return self._sealed(struct.pack("<BHHBHHB", 0x06, *self._latest_calibration()))
+            record, number = self._latest_calibration(), int.from_bytes(request[1:], "little")
+            if 0 < number <= len(self.calibrations):
+                record = self.calibrations[number - 1]._replace(due_min=record.due_min)
+            return self._sealed(struct.pack("<BHHBHHB", 0x06, *record))
         if opcode == 0x04 and can_calibrate:
             code = self._calibrate(request[1:])
+        elif opcode == 0x1A and (self.model.single_session or not self.is_stopped):
+            code = _NOT_COMPLETED
         elif opcode == 0x1A:
             self.start_session()
         elif opcode == 0x1B:
@@ -198,11 +223,13 @@ class Transmitter:
 
     def _cal_temp(self) -> int:
         model, accepted = self.model, len(self._accepted())
-        bits = packets.NEEDS_TIME * (not self._start_time) | packets.CALIBRATION_PENDING * bool(self._pending)
+        needs_time = not self._start_time and model.time != "ignores"
+        bits = packets.NEEDS_TIME * needs_time | packets.CALIBRATION_PENDING * bool(self._pending)
         opens_min = model.warm_up_min
         if model.calibration == "required":
             opens_min = model.calibrate_from_min
-            bits |= (packets.CALIBRATION_REQUIRED, packets.CALIBRATION_RECOMMENDED, 0)[min(accepted, 2)]
+            first = packets.CALIBRATION_REQUIRED if model.says_required else packets.CALIBRATION_RECOMMENDED
+            bits |= (first, packets.CALIBRATION_RECOMMENDED, 0)[min(accepted, 2)]
         is_barred = model.calibration == "none" or self.offset_min < opens_min or self.is_stopped
         return bits | packets.CALIBRATION_BARRED * is_barred
 

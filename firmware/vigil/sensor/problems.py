@@ -1,0 +1,33 @@
+"""Why a link gives no readings, in the wearer's words."""
+
+# Each problem code, followed by its message.
+PROBLEMS = (
+    "wrong_pin",
+    "The sensor did not accept the PIN. Check it and pair again.",
+    "late_pin",
+    "The PIN must be entered within 30 seconds. Pair again.",
+    "bond_lost",
+    "The sensor no longer knows this receiver. Pair again if this goes on.",
+    "needs_pin",
+    "This sensor needs its PIN. Pair again and enter it.",
+    "cannot_pair",
+    "This board's radio cannot pair. It works only with sensors that need no PIN.",
+    "not_secure",
+    "The sensor did not ask for the PIN, so it may not be yours.",
+    "unsupported",
+    "This sensor does not speak the open CGM Service.",
+    "not_heard",
+    "The sensor is not heard. Is it near, and free of any phone?",
+    "no_answer",
+    "The sensor is heard, but the link keeps breaking. Move closer.",
+    "silent",
+    "The sensor is connected, but sends no readings.",
+    "needs_clock",
+    "The sensor asks for the time. Set the clock.",
+    "not_started",
+    "The sensor's session has not been started.",
+    "cannot_start",
+    "The sensor would not start a session.",
+    "radio",
+    "The radio is not working.",
+)
