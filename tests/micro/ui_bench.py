@@ -51,7 +51,7 @@ class Link:
     can_pair = True
     dropped_packets = 0
     started_s = ends_s = warm_until_s = None
-    calibration_due = calibration_allowed = is_scanning = False
+    calibration_due = calibration_allowed = is_scanning = can_start = False
     state, name, found = "unpaired", "", ()
 
     def problem_text(self):
@@ -60,9 +60,17 @@ class Link:
     def scan(self):
         self.found = [("CGM-4821", -52), ("CGM-7730", -84)]
 
-    def choose(self, name, pin):
+    def enter_pin(self, pin):
+        self.pin, self.state = pin, "connected"
+
+    def start_session(self):
+        self.can_start, self.problem = False, ""
+
+    def choose(self, name, pin, pairing=""):
         self.name, self.pin, self.state = name, pin, "connected"
         self.calibration_allowed = True
+        if pairing == "shown":
+            self.state = "enter_pin"
 
     def forget(self):
         self.name, self.state, self.calibration_allowed = "", "unpaired", False

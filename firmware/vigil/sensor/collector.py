@@ -46,6 +46,12 @@ class Collector(Peer):
         self._published: tuple[object, ...] = ()
         self._update()
 
+    problem_text = Peer.problem_text
+    scan = Peer.scan
+    choose = Peer.choose
+    forget = Peer.forget
+    run = Peer.run
+
     def start_session(self) -> None:
         """Start the stopped sensor, which erases its records: only when the wearer has confirmed that."""
         if not (self.can_start and self._feed):

@@ -207,7 +207,9 @@ class Find(Menu):
         prompt = widgets.fit(name, 228) + (
             "" if link.name in ("", name) else " will replace the present one."
         )
-        options = [("Enter its PIN", "printed"), ("It has no PIN", ""), ("It will show a PIN", "shown")]
+        options = [("Enter its PIN", "printed"), ("It has no PIN", "")]
+        if hasattr(link, "enter_pin"):
+            options.append(("It will show a PIN", "shown"))
         if not link.can_pair:
             prompt, options = prompt + "\nThis radio cannot use a PIN.", [("Try without one", "")]
         shell.push(Choice(shell, "Pair", prompt, options, None, answer))
