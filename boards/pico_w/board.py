@@ -23,6 +23,7 @@ _KIT = Kit(
     back=13,
     battery=26,
 )
+PINS = _KIT.pins
 display, buzzer, motor, buttons = _KIT.display, _KIT.buzzer, _KIT.motor, _KIT.buttons
 battery, serial = _KIT.battery, _KIT.serial
 radio = _KIT.radio

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from collections.abc import Callable, Coroutine
     from typing import Any, TypeVar
 
-    from vigil.seams import Battery, Board, Buttons, Watchdog
+    from vigil.seams import Battery, Board, Buttons, Parts, Watchdog
     from vigil.ui.shell import Shell
 
     _T = TypeVar("_T")
@@ -74,6 +74,13 @@ class App:
         """Leave no motor running, and no number on the screen that nothing will keep current."""
         self._annunciator.silence()
         self._darken()
+
+    @property
+    def shell(self) -> "Shell | None":
+        return self._shell
+
+    def parts(self) -> "Parts":
+        return self._board, self._buzzer, self._motor, self._buttons
 
     def start_demo(self) -> None:
         """Go on with a scratch store and time line, which the next boot removes."""
@@ -234,6 +241,7 @@ class App:
 
         self._display = self._display or self._board.display()
         self._shell = self._shell or Shell(self.receiver, self._display)
+        self._shell.parts = self.parts
         try:
             await self._shell.run()
         finally:

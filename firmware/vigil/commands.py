@@ -34,6 +34,7 @@ _USAGE = {
     "pair": "pair PIN|open [NAME]",
     "calibrate": "calibrate MG_DL_X10",
     "demo": "demo",
+    "selftest": "selftest [CHECK]",
     "cgm": "cgm HEX",
 }
 _SCAN_S = const(20)
@@ -60,6 +61,10 @@ async def answer(app: "App", line: str) -> str:
         await _pair(receiver.link, words[0], " ".join(words[1:]))
     elif command == "calibrate":
         receiver.link.calibrate(_whole(words[0], 200, 6000))
+    elif command == "selftest":
+        from vigil import selftest
+
+        return "ok " + json.dumps(selftest.answer(app, " ".join(words)))
     elif command == "demo":
         app.start_demo()
     else:

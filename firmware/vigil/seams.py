@@ -56,6 +56,7 @@ class Motor(Protocol):
 
 class Buttons(Protocol):
     async def run(self, on_press: Callable[[int, bool], None]) -> None: ...
+    def is_down(self, button: int) -> bool: ...
 
 
 class Battery(Protocol):
@@ -98,6 +99,9 @@ class Board(Protocol):
     def battery(self) -> Battery | None: ...
     def radio(self) -> Radio | None: ...
     def serial(self) -> object: ...
+
+
+Parts = tuple[Board, Buzzer | None, Motor | None, Buttons | None]  # None for one that did not start
 
 
 # History

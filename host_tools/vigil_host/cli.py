@@ -24,6 +24,7 @@ COMMANDS = {
     "trial": "run the dose optimiser on virtual patients",
     "train": "fit the forecaster to a folder of traces",
     "flash": "copy the firmware to a board",
+    "selftest": "check each part of a board",
     "pull": "download a board's journal and crash log",
     "config": "read or change a board's settings",
     "feed": "run a board without a sensor, or the emulator, through a trace",

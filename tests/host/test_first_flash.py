@@ -18,7 +18,7 @@ def attach(monkeypatch, *devices):
     monkeypatch.setattr(session.list_ports, "comports", lambda: ports)
 
 
-@pytest.mark.parametrize("command", ["flash", "config"])
+@pytest.mark.parametrize("command", ["flash", "config", "selftest"])
 def test_with_no_board_attached_it_says_what_to_do(vigil, monkeypatch, command):
     attach(monkeypatch)
     status, printed, complaint = vigil(command)

@@ -36,6 +36,9 @@ class Buttons:
             while self._scan(scans_down, on_press):
                 await asyncio.sleep_ms(_SCAN_MS)
 
+    def is_down(self, button: int) -> bool:
+        return not self._pins[button].value()
+
     def _on_edge(self, _pin: "Pin") -> None:
         for button in range(4):
             if not self._pins[button].value():

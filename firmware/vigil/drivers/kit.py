@@ -31,19 +31,19 @@ class Kit:
 
     def __init__(self, spi: int, **pins: int) -> None:
         self._spi = spi
-        self._pins = pins
+        self.pins = pins
 
     def display(self) -> "St7789":
         from vigil.drivers.st7789 import St7789
 
-        numbers = tuple(self._pins[name] for name in ("sck", "mosi", "miso"))
+        numbers = tuple(self.pins[name] for name in ("sck", "mosi", "miso"))
         sck, mosi, miso = map(Pin, numbers)
         is_esp32 = getattr(sys.implementation, "_machine", "").endswith("ESP32")
         is_routed = is_esp32 and (self._spi,) + numbers not in _ESP32_SPI_PINS
         hz = _ROUTED_SPI_HZ if is_routed else _SPI_HZ
         # Mode 3 is the one that panels without a chip-select pin accept too.
         spi = SPI(self._spi, hz, polarity=1, phase=1, sck=sck, mosi=mosi, miso=miso)
-        dc, cs, reset = (Pin(self._pins[name], Pin.OUT, value=1) for name in ("dc", "cs", "reset"))
+        dc, cs, reset = (Pin(self.pins[name], Pin.OUT, value=1) for name in ("dc", "cs", "reset"))
         return St7789(spi, dc, cs, reset, self._pwm("backlight", _BACKLIGHT_HZ))
 
     def buzzer(self) -> "Buzzer":
@@ -54,17 +54,17 @@ class Kit:
     def motor(self) -> "Motor":
         from vigil.drivers.motor import Motor
 
-        return Motor(Pin(self._pins["motor"], Pin.OUT, value=0))
+        return Motor(Pin(self.pins["motor"], Pin.OUT, value=0))
 
     def buttons(self) -> "Buttons":
         from vigil.drivers.buttons import Buttons
 
-        return Buttons(*(Pin(self._pins[name], Pin.IN, Pin.PULL_UP) for name in ("up", "down", "ok", "back")))
+        return Buttons(*(Pin(self.pins[name], Pin.IN, Pin.PULL_UP) for name in ("up", "down", "ok", "back")))
 
     def battery(self) -> "Battery":
         from vigil.drivers.battery import Battery
 
-        adc: Any = ADC(Pin(self._pins["battery"]))
+        adc: Any = ADC(Pin(self.pins["battery"]))
         if hasattr(adc, "atten"):  # unattenuated, an ESP32 reads only up to a volt
             adc.atten(adc.ATTN_11DB)
         return Battery(adc, _DIVIDER_X100)
@@ -78,4 +78,4 @@ class Kit:
         return sys.stdin
 
     def _pwm(self, name: str, frequency_hz: int) -> PWM:
-        return PWM(Pin(self._pins[name]), freq=frequency_hz, duty_u16=0)
+        return PWM(Pin(self.pins[name]), freq=frequency_hz, duty_u16=0)

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from typing import Any
 
     from vigil.receiver import Receiver
-    from vigil.seams import Display
+    from vigil.seams import Display, Parts
     from vigil.ui.screen import Screen
 
 _DIM_MS = const(5000)  # between dimming and sleeping
@@ -30,6 +30,8 @@ _UNLOCK = (UP, DOWN, OK)
 
 class Shell:
     """`ticks` has `ticks_ms` and `ticks_diff`."""
+
+    parts: "Callable[[], Parts] | None" = None  # for the self-test
 
     def __init__(self, receiver: "Receiver", display: "Display", ticks: "Any" = time) -> None:
         self.receiver = receiver
@@ -78,10 +80,14 @@ class Shell:
             return
         if self._is_guarded and self._idle_ms() < _GUARD_MS:
             return
-        self._wake()
-        self._pressed_s = self.receiver.clock.now_s()
+        self.wake()
         if was_awake and self._sounding == kinds.NONE and len(self._presses) < _MOST_WAITING:
             self._presses.append((button, held))
+
+    def wake(self) -> None:
+        """Light the display as a press would."""
+        self._wake()
+        self._pressed_s = self.receiver.clock.now_s()
 
     def top(self) -> "Screen":
         return self.stack[-1] if self.receiver.alarms.sounding == kinds.NONE else self._alarm

@@ -20,6 +20,7 @@ class Rig:
     def __init__(self, flash: Regions) -> None:
         self.chip = chip = Chip(flash)
         self._pins = pins = boards.pins(boards.EMULATED)
+        self._cut: set[str] = set()
         self._panel = panel = Panel()
         chip.on_spi = panel.write
         for name in ("dc", "cs", "reset"):
@@ -36,14 +37,25 @@ class Rig:
     def record(self, name: str) -> list[tuple[float, bool]]:
         """A list that grows by (time_s, level) at each edge of the "buzzer" or "motor" pin."""
         edges: list[tuple[float, bool]] = []
-        self.chip.watch(
-            self._pins[name], lambda level: edges.append((self.chip.time_s, level)), name == "buzzer"
-        )
+
+        def note(level: bool) -> None:
+            if name not in self._cut:
+                edges.append((self.chip.time_s, level))
+
+        self.chip.watch(self._pins[name], note, name == "buzzer")
         return edges
+
+    def cut(self, part: str) -> None:
+        """Open the wire to the "display", "buzzer", "motor" or "battery", or to a button."""
+        self._cut.add(part)
+        if part == "display":
+            self.chip.on_spi = lambda data: None
+        elif part == "battery":
+            self.chip.set_analog(self._pins["battery"] - _FIRST_ADC_PIN, 0)
 
     def press(self, button: str) -> None:
         for level in (False, True):
-            self.chip.drive(self._pins[button], level)
+            self.chip.drive(self._pins[button], level or button in self._cut)
             self.chip.run(_PRESS_S)
 
     def settle(self, quiet_s: float = 0.2, timeout_s: float = 30) -> None:

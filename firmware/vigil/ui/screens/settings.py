@@ -127,6 +127,7 @@ class Settings(Menu):
         items.insert(3, ("Test the alarms", "", "first_run.AlarmTest"))
         items.insert(5, ("Date and time", "", "settings.set_clock"))
         items.insert(3, ("Volume", f"{self.receiver.settings.volume_pct}%", "alarms.volume"))
+        items.append(("Self-test", "", "selftest.Parts"))
         return items
 
 
