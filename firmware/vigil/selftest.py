@@ -37,13 +37,17 @@ _ADVICE = {
 }
 
 
-def check(name: str, receiver: "Receiver", parts: "Parts") -> "_Result":
+def check(name: str, receiver: "Receiver", parts: "Parts | None") -> "_Result":
+    if name in receiver.faults:
+        return "fail", receiver.faults[name]
+    if name == "display":
+        return "ask", "Is each bar in the colour of its name?"
+    if not parts:
+        return "skipped", "There is no board."
     try:
         if name in BUTTONS:
             is_stuck = _made(parts[3]).is_down(BUTTONS.index(name))
             return ("fail", "It is held down.") if is_stuck else ("ask", f"Press {name.upper()}.")
-        if name in receiver.faults:
-            return "fail", receiver.faults[name]
         return globals()["_" + name](receiver, parts)
     except Exception as error:
         return "fail", f"{error!r}."
@@ -109,10 +113,6 @@ def _made(part: "Any") -> "Any":
 
 def _verdict(is_good: object, text: str) -> "_Result":
     return "pass" if is_good else "fail", text
-
-
-def _display(receiver: "Receiver", parts: "Parts") -> "_Result":
-    return "ask", "Is each bar in the colour of its name?"
 
 
 def _buzzer(receiver: "Receiver", parts: "Parts") -> "_Result":

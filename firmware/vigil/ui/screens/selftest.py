@@ -43,7 +43,7 @@ class Parts(Menu):
 
     def _check(self, name: str) -> tuple[str, str]:
         parts = self.shell.parts
-        result = selftest.check(name, self.receiver, parts()) if parts else ("ask", "Does it work?")
+        result = selftest.check(name, self.receiver, parts() if parts else None)
         self._found[name] = result[0]
         return result
 
@@ -53,7 +53,7 @@ class Parts(Menu):
             is_good = button == (selftest.BUTTONS.index(name) if name in selftest.BUTTONS else OK)
             self._found[name] = "pass" if is_good else "fail"
             if not is_good:
-                self._tell(name, "")
+                self._tell(name, "It failed. ")
 
         if name == "radio":
             self.receiver.link.scan()
@@ -61,7 +61,7 @@ class Parts(Menu):
         if status == "ask":
             self.shell.push(Question(self.shell, name, text, judge))
         elif status != "wait":
-            self._tell(name, text + "\n\n")
+            self._tell(name, text + " ")
 
     def _tell(self, name: str, text: str) -> None:
         if self._found[name] != "pass" and self.shell.parts:
