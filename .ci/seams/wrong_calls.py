@@ -1,10 +1,10 @@
-"""One wrong call across each seam. Were the checker to miss one, it would report that line's unused ignore."""
+"""One wrong call across each seam. If the checker misses one, it reports that line's unused ignore."""
 
 # mypy: warn-unused-ignores
 
 from vigil.app import App
 from vigil.receiver import Receiver
-from vigil.sensor.feed import Feed
+from vigil.sensor.collector import Collector
 from vigil.ui.screen import Screen
 
 
@@ -29,8 +29,8 @@ def core(receiver: Receiver) -> None:
     receiver.clock._ticks.ticks_s()  # type: ignore[attr-defined]
 
 
-def sink(feed: Feed) -> None:
-    feed._listener.on_readings([120], True)  # type: ignore[list-item]
+def sink(collector: Collector) -> None:
+    collector._listener.on_readings([120], True)  # type: ignore[list-item]
 
 
 def screens(screen: Screen) -> None:
