@@ -81,10 +81,11 @@ def _whole(word: str, least: int, most: int) -> int:
 
 
 def _log(receiver: "Receiver", kind: str, value: str, age_s: str = "0", text: str = "") -> None:
+    kind, tag = ("carbs", records.RESCUE) if kind == "rescue" else (kind, 0)
     if kind not in EVENT_KINDS:
-        raise ValueError("the kinds are " + ", ".join(sorted(EVENT_KINDS)))
+        raise ValueError("the kinds are " + ", ".join(sorted(EVENT_KINDS)) + ", rescue")
     time_s = receiver.clock.now_s() - _whole(age_s, 0, START_S - 1)
-    receiver.log(records.Event(time_s, EVENT_KINDS[kind], _whole(value, 0, 1000000), 0, text))
+    receiver.log(records.Event(time_s, EVENT_KINDS[kind], _whole(value, 0, 1000000), tag, text))
 
 
 async def _pair(link: "Source", pin: str, name: str) -> None:
@@ -134,6 +135,12 @@ def _status(receiver: "Receiver") -> "dict[str, Any]":
         "sensor": link.name,
         "dropped_packets": link.dropped_packets,
     }
+    if ledger := receiver.ledger():
+        status["insulin_on_board_mu"] = ledger.insulin_mu
+        status["carbs_on_board_g"] = ledger.carbs_g
+        status["rescue_on_board_g"] = ledger.rescue_g
+        status["sugar_g"] = ledger.sugar_g(bool(engine and engine.low_soon()))
+        status["doubts"] = ledger.doubts
     if engine:
         now, forecaster = engine.estimator, engine.forecaster
         status["filter"] = (
@@ -145,7 +152,6 @@ def _status(receiver: "Receiver") -> "dict[str, Any]":
         )
         status["risk_q8"] = engine.risk_q8
         status["ea1c_x1000"] = engine.ea1c.pct_x1000
-        status["insulin_on_board_mu"] = now.insulin_on_board_mu(receiver.clock.now_s())
         if forecaster.ready:
             status["forecast_x10"] = [forecaster.mg_dl_x10(minutes) for minutes in (30, 60, 90, 120)]
     return status

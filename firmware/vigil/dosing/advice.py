@@ -37,6 +37,8 @@ _MESSAGES = (
     ("changed", "Things have changed. Ask again, or log what you have already taken."),
     ("logged", "This dose is already logged."),
 )
+UNDATED = "The receiver was off for an unknown time, so it cannot tell how old your doses are."
+TREATED = "You have just eaten. Give it time to work before you eat more."
 VALID_S = const(5 * 60)
 _DRIFT_X10 = const(100)
 
@@ -124,6 +126,8 @@ def confirm(
         if event.value:
             receiver.log(event)
             advice.refused = "logged"
+    if advice.dose_mu and not dose_mu:
+        receiver.note_advice(0)
     advice.refused = "logged"
 
 

@@ -44,6 +44,7 @@ class Advice:
         # Logged food, as (time_s, carbs_x10): what may be this very meal, and what the dose is also for.
         self.same_as: tuple[int, int] | None = None
         self.covers: list[tuple[int, int]] = []
+        self.has_repeat = False
         self.is_logged = False  # the meal is in the journal already, and `carbs_x10` is what is dosed as new
         # The formula is the sum of the first three, or 0 if that is negative.
         self.meal_mu = self.correction_mu = self.on_board_mu = self.formula_mu = self.optimum_mu = 0
@@ -186,6 +187,9 @@ def _dose(
     rises = [therapy.mg_dl_per_g() * grams for grams in ledger.rescues.released()]
     recent_mu = ledger.bolused_mu(_ONE_DOSE_S)
     yield from calculate(advice, therapy, modes, on_board, ledger.low_x10 // 10, recent_mu, rises)
+    advice.has_repeat = any(
+        each.purpose == "repeat" for each in ledger.foods if ledger.now_s - each.time_s < _COVERS_S
+    )
     advice.curve_x10[0] = reading.mg_dl_x10
     if not advice.dose_mu or not (new_x10 or _uncovered_mu(therapy, on_board) > 0):
         advice.covers = []

@@ -22,8 +22,12 @@ class Outlook:
         self._forecaster = engine.forecaster
         self.is_ready = bool(engine.forecaster.ready and ledger.curve_x10)
         self.is_ready &= "contradicted" not in ledger.doubts
-        self.is_warned = warned or engine.low_soon() or ledger.is_low_soon()
+        self.is_warned = warned or bool(engine.forecaster.low_soon) or ledger.is_low_soon()
         self.is_guarded = self.is_warned and ledger.eaten_g(_FOOD_S) < _FOOD_G
+
+    def has_chances(self) -> bool:
+        """The learned chance of a low would reassure someone whose insulin is about to cause one."""
+        return self.is_ready and self.ledger.low_in_min < 0 and not self.ledger.doubts
 
     def forecast_x10(self, minutes: int) -> int | None:
         """The best guess, or None if it may not be shown."""

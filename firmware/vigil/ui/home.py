@@ -4,7 +4,7 @@ from vigil import records, units
 from vigil.alarms import kinds
 from vigil.compat import TYPE_CHECKING, const
 from vigil.drivers.buttons import DOWN, OK, UP
-from vigil.ui import notices, widgets, words
+from vigil.ui import cautions, notices, widgets, words
 from vigil.ui.canvas import AMBER, BLACK, BLUE, CENTRE, DARK, GREEN, GREY, RED, RIGHT, WHITE, measure
 from vigil.ui.fonts import BODY, HUGE, SMALL, TITLE
 from vigil.ui.plot import Graph
@@ -30,6 +30,7 @@ class Home(Screen):
     title = "Home"
     is_live = True
     _graph: Graph | None = None
+    _asked_about: object = None
 
     def load(self) -> "Iterator[None]":
         if self.shell.is_plain:
@@ -37,9 +38,15 @@ class Home(Screen):
         graph = Graph(self.receiver, _PAST_MIN, _AHEAD_MIN)
         if self._graph and graph.now_s - self._graph.now_s > 120:
             self._graph = None  # from before a sleep
+        yield from self.receiver.read_ledger()
         yield from graph.load()
         graph.add_outlook(_AHEAD_MIN, False)
         self._graph = graph
+        ledger = self.receiver.ledger()
+        offer = cautions.unanswered(ledger) if ledger and not ledger.is_low else None
+        if offer and offer != self._asked_about and not self.shell.unlock_presses:
+            self._asked_about = offer
+            self.shell.open("advice.ask_if_taken", offer)
 
     def rows(self) -> "list[Row]":
         receiver, shell = self.receiver, self.shell
@@ -48,8 +55,7 @@ class Home(Screen):
             notes = widgets.paragraph(receiver.faults.get("display", ""), SMALL, AMBER)
         else:
             notes = _notice_rows(receiver)
-            if len(notes) < _NOTICE_LINES:
-                rows += _outlook_rows(receiver)
+            rows += (_outlook_rows(receiver) + _insulin_rows(receiver))[: max(_NOTICE_LINES - len(notes), 0)]
         rows.append(self._graph.row(FILL) if self._graph else (FILL, widgets.blank))
         if shell.unlock_presses:
             footer: Row = (22, widgets.banner, "⚿ Locked: press " + shell.unlock_hint(), WHITE)
@@ -129,20 +135,37 @@ def _change(receiver: "Receiver") -> str:
 
 
 def _outlook_rows(receiver: "Receiver") -> "list[Row]":
-    engine = receiver.outlook()
+    engine, outlook = receiver.outlook(), words.outlook(receiver)
     if not engine:
         return []
-    forecast = ""
-    if engine.forecaster.ready:
-        forecast = words.forecast(receiver, engine.forecaster.mg_dl_x10(30)) + " in 30 min"
-    risk = words.risk_level(receiver, engine) if engine.risk_q8 >= 0 else (-1, False)
-    return [(21, _outlook, forecast) + risk]
+    ahead_x10 = outlook.forecast_x10(30) if outlook else None
+    risk = words.risk_level(receiver, engine)
+    if ahead_x10 is None:  # a low has its own tag, and the room is better spent on insulin
+        is_low = words.zone(receiver, receiver.shown_x10() or 0) <= units.LOW
+        return [] if is_low or risk[0] < 0 else [(21, _outlook, "") + risk]
+    return [(21, _outlook, words.forecast(receiver, ahead_x10) + " in 30 min") + risk]
+
+
+def _insulin_rows(receiver: "Receiver") -> "list[Row]":
+    ledger = receiver.ledger()
+    if not (ledger and (ledger.last_bolus_s or ledger.insulin_mu >= 50)):
+        return []
+    minute = receiver.clock.minute_of_day(ledger.last_bolus_s)
+    last = (
+        words.time_of_day(receiver, minute) if minute >= 0 else words.span(ledger.now_s - ledger.last_bolus_s)
+    )
+    if "time" in ledger.doubts:
+        last = "or less"
+    elif ledger.last_bolus_s:
+        last = "† " + last
+    else:
+        last = ""
+    return [(19, _insulin, words.on_board(ledger.insulin_mu), last)]
 
 
 def _notice_rows(receiver: "Receiver") -> "list[Row]":
     """The most pressing notices, and how many more wait under Menu."""
     waiting = notices.current(receiver)
-    engine = receiver.outlook()
     rows: list[Row] = []
     for count, (mark, text, hue, _) in enumerate(waiting):
         lines = widgets.wrap(text, SMALL, 210)
@@ -152,18 +175,19 @@ def _notice_rows(receiver: "Receiver") -> "list[Row]":
         if len(lines) > room:
             lines[room - 1 :] = [widgets.fit(" ".join(lines[room - 1 :]), 210)]
         rows += [(19, _notice, "" if at else mark, each, hue) for at, each in enumerate(lines)]
-    if len(rows) < 2 and engine and engine.forecaster.ready and _is_bedtime(receiver):
+    engine = receiver.outlook()
+    if len(rows) < 2 and engine and _is_bedtime(receiver):
         chance = words.chance(engine.forecaster.night_low_probability_q16())
         rows.append((19, _notice, "☾", "Chance of a low tonight " + chance, BLUE))
     return rows
 
 
 def _is_bedtime(receiver: "Receiver") -> bool:
-    """Someone who is low already has no use for the chance of it."""
     minute = receiver.clock.minute_of_day()
-    if minute < 0 or words.zone(receiver, receiver.shown_x10() or 0) <= units.LOW:
+    if minute < 0 or (minute - receiver.settings.night_start_min + _BEDTIME_MIN) % 1440 > 2 * _BEDTIME_MIN:
         return False
-    return (minute - receiver.settings.night_start_min + _BEDTIME_MIN) % 1440 <= 2 * _BEDTIME_MIN
+    outlook = words.outlook(receiver)
+    return bool(outlook and outlook.has_chances())
 
 
 def _status(canvas: "Canvas", time: str, ink: int, tag: str, hue: int, marks: str, battery_pct: int) -> None:
@@ -208,6 +232,12 @@ def _outlook(canvas: "Canvas", forecast: str, risk: int, is_low: bool) -> None:
     for step in range(3):
         draw = canvas.fill_rect if step < risk else canvas.rect
         draw(217 + 6 * step, 10 - 4 * step, 5, 5 + 4 * step, hue if step < risk else DARK)
+
+
+def _insulin(canvas: "Canvas", amount: str, last: str) -> None:
+    left = MARGIN_PX + canvas.write(amount, MARGIN_PX, 14, SMALL)
+    if left + measure(" on board") + 6 <= RIGHT_PX - canvas.write(last, RIGHT_PX, 14, SMALL, GREY, RIGHT):
+        canvas.write(" on board", left, 14, SMALL, GREY)
 
 
 def _notice(canvas: "Canvas", mark: str, text: str, hue: int) -> None:

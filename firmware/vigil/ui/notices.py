@@ -3,7 +3,7 @@
 from vigil import records
 from vigil.alarms import kinds
 from vigil.compat import TYPE_CHECKING
-from vigil.ui import words
+from vigil.ui import cautions, words
 from vigil.ui.canvas import AMBER, BLUE, GREY, RED
 
 if TYPE_CHECKING:
@@ -49,10 +49,8 @@ def reminder(receiver: "Receiver") -> "Reminder | None":
 
 def current(receiver: "Receiver") -> list[tuple[str, str, int, str]]:
     """(mark, text, colour, the name of a fault that may be dismissed), the most pressing first."""
-    reading, engine, link, alarms = receiver.current(), receiver.outlook(), receiver.link, receiver.alarms
-    found = []
-    if engine and engine.estimator.suspect:
-        found.append(("?", "Suspect: do a fingerstick", AMBER, ""))
+    reading, link, alarms = receiver.current(), receiver.link, receiver.alarms
+    found = cautions.current(receiver)
     if reading and reading.flags & records.UNCALIBRATED:
         found.append(("⚠", "Uncalibrated: not for dosing", AMBER, ""))
     for name in sorted(receiver.faults):

@@ -2,6 +2,7 @@
 
 from vigil import units
 from vigil.compat import TYPE_CHECKING, const
+from vigil.ui import words
 from vigil.ui.canvas import AMBER, BLUE, DARK, DEEP, GREEN, GREY, RED, RIGHT, SOFT, WHITE
 from vigil.ui.fonts import SMALL
 
@@ -73,6 +74,7 @@ class Graph:
         clock, limits = receiver.clock, receiver.limits()
         if not clock.is_certain:
             return  # nobody knows how long ago the stored readings were
+        yield from receiver.read_ledger()
         try:
             yield from self._add_readings(self.end_s + 1, limits)
         except OSError as error:
@@ -98,22 +100,25 @@ class Graph:
                 yield
 
     def add_outlook(self, ahead_min: int, with_path: bool) -> None:
-        engine = self._receiver.outlook()
-        if not engine:
+        engine, outlook = self._receiver.outlook(), words.outlook(self._receiver)
+        if not (engine and outlook):
             return
         left_min = ahead_min - (self.now_s - engine.time_s) // 60
-        if engine.forecaster.ready:
+        if outlook.is_ready:
             here = _byte(self._receiver.shown_x10() or 0)
             ahead = [self.column(engine.time_s), here, here, here]
             for minutes in range(10, ahead_min + 1, 10):
-                low, high = engine.forecaster.band_x10(minutes)
                 ahead.append(self.column(engine.time_s + 60 * minutes))
-                ahead += map(_byte, (low, engine.forecaster.mg_dl_x10(minutes), high))
+                ahead += map(_byte, outlook.band_x10(minutes))
             self._ahead = bytes(ahead)
-        if with_path and engine.table:
+        # The path knows nothing of insulin or of a doubted sensor, and is no comfort if it runs low.
+        is_plain = not (outlook.is_warned or outlook.ledger.low_in_min >= 0 or outlook.ledger.doubts)
+        if with_path and engine.table and is_plain and engine.estimator.trend_settled:
             path = engine.table.return_path(
                 engine.estimator.glucose_q8, engine.estimator.rate_q16, limit_min=ahead_min
             )
+            if path and 10 * min(path) < outlook.ledger.low_x10:
+                return
             for step, mg_dl in enumerate(path[: left_min // 5 + 1]):
                 self.path += bytes((self.column(engine.time_s + 300 * step), _byte(mg_dl * 10)))
 

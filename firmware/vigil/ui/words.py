@@ -1,7 +1,9 @@
 """Numbers, times and states as the wearer reads them."""
 
 from vigil import calendar, records, units
+from vigil.alarms import kinds
 from vigil.compat import TYPE_CHECKING
+from vigil.ledger.outlook import Outlook
 from vigil.ui.canvas import AMBER, GREEN, GREY, RED, WHITE
 
 if TYPE_CHECKING:
@@ -96,15 +98,33 @@ def now(receiver: "Receiver") -> tuple[str, str, int]:
     return level(receiver, shown_x10, reading.flags), arrow, colour
 
 
+def outlook(receiver: "Receiver") -> Outlook | None:
+    """What may be shown of the forecast. Every screen takes it from here."""
+    engine = receiver.outlook()
+    ledger = receiver.ledger() if engine else None
+    if not (engine and ledger):
+        return None
+    return Outlook(ledger, engine, any(kind <= kinds.LOW_SOON for kind in receiver.alarms.active()))
+
+
 def risk_level(receiver: "Receiver", engine: "Engine") -> tuple[int, bool]:
-    """From 0 for little risk up to 3 for serious, and whether it is of a low."""
-    if zone(receiver, receiver.shown_x10() or 0) <= units.LOW:
+    """From 0 for little risk up to 3 for serious, or -1 if it is not known; and whether it is of a low."""
+    ledger = receiver.ledger()
+    if zone(receiver, receiver.shown_x10() or 0) <= units.LOW or (ledger and ledger.is_low):
         return 3, True
-    is_low = engine.risk_sign < 0
-    level = sum(engine.risk_q8 >> 8 >= least for least in (_LOW_RISKS if is_low else _HIGH_RISKS))
-    if engine.forecaster.low_soon:  # the screen must not contradict the alarm
-        return max(level if is_low else 0, 2), True
-    return level, is_low
+    level, is_low = -1, engine.risk_sign < 0
+    is_believed = ledger and not ("contradicted" in ledger.doubts or "stuck" in ledger.doubts)
+    if is_believed and engine.risk_q8 >= 0 and engine.estimator.trend_settled:
+        level = sum(engine.risk_q8 >> 8 >= least for least in (_LOW_RISKS if is_low else _HIGH_RISKS))
+    # The table knows nothing of insulin, and the screen must contradict neither the alarm nor the advice.
+    least = 2 if engine.forecaster.low_soon else 0
+    if ledger and ledger.low_in_min >= 0:
+        least = max(least, 1 + ledger.is_low_soon() + (ledger.low_in_min <= 60))
+    return (max(level if is_low else 0, least), True) if least else (level, is_low)
+
+
+def on_board(insulin_mu: int) -> str:
+    return decimal((insulin_mu + 50) // 100, 1) + " units"
 
 
 def chance(probability_q16: int) -> str:

@@ -38,6 +38,7 @@ COLUMNS = (
     "forecast120_high_mg_dl",
     "low_probability",
     "night_low_probability",
+    "shown30_mg_dl",
 )
 _SCRIPT = HOST_DIR / "device" / "replay_engine.py"
 _MAX_WEIGHTS_BYTES = 1 << 17
@@ -120,6 +121,7 @@ def _outputs(line: str) -> list[str]:
     glucose_q8, var_q8, rate_q16, risk_q8, a1c_x1000, alarm, low_soon, low_q16, night_q16, *ahead_x10 = map(
         int, line.split()
     )
+    shown_x10 = ahead_x10.pop()
     at30, low30, high30, at60, *later = (f"{value / 10:.1f}" for value in ahead_x10)
     return [
         f"{glucose_q8 / 256:.2f}",
@@ -136,4 +138,5 @@ def _outputs(line: str) -> list[str]:
         *later,
         f"{low_q16 / 65536:.4f}",
         f"{night_q16 / 65536:.4f}",
+        f"{shown_x10 / 10:.1f}" if shown_x10 >= 0 else "",
     ]

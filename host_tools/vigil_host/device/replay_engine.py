@@ -11,11 +11,14 @@ from vigil.alarms.rules import Alarms
 from vigil.glucose import risk
 from vigil.glucose.engine import Engine
 from vigil.glucose.forecast import Forecaster
+from vigil.ledger.account import Ledger
+from vigil.ledger.book import Book
+from vigil.ledger.outlook import Outlook
 from vigil.records import Event, Reading
 from vigil.store.settings import Settings
 
 _SLOWEST_SENSOR_S = 15 * 60
-_LINE = "%d " * 18 + "\n"
+_LINE = "%d " * 19 + "\n"
 
 
 class Replay:
@@ -25,13 +28,18 @@ class Replay:
         self._engine.forecaster = forecaster
         self._alarms = Alarms(settings)
         self._now = conditions.Situation()
+        self._offset_s = 0
+        self._book = Book(settings, lambda time_s: (time_s + self._offset_s) // 60 % 1440)
 
     def take(self, line: str) -> None:
         is_reading, time_s, local_s, first, second, third = map(int, line.split())
+        self._offset_s = local_s - time_s
         if is_reading:
             self._take_reading(Reading(time_s, first, second, third), local_s)
         else:
-            self._engine.add_event(Event(time_s, first, second, third), local_s)
+            event = Event(time_s, first, second, third)
+            self._engine.add_event(event, local_s)
+            self._book.take(event)
             self._check()
 
     def _check(self) -> None:
@@ -65,7 +73,15 @@ class Replay:
         for minutes in (30, 60, 120):
             outputs.append(forecaster.mg_dl_x10(minutes))
             outputs.extend(forecaster.band_x10(minutes))
+        outputs.append(self._shown_x10(reading, any(kind <= kinds.LOW_SOON for kind in active)))
         sys.stdout.write(_LINE % tuple(outputs))  # `print` makes a system call for each word
+
+    def _shown_x10(self, reading: Reading, warned: bool) -> int:
+        """The home screen's forecast, or -1."""
+        self._book.take(reading)
+        self._book.forget(reading.time_s)
+        shown_x10 = Outlook(Ledger(self._book, reading.time_s), self._engine, warned).forecast_x10(30)
+        return -1 if shown_x10 is None else shown_x10
 
     def _wait_until(self, time_s: int) -> None:
         """A gap ends the alarms that it ends on the device."""

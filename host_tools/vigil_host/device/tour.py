@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 _WRITES = (
     "log remove change_setting set_clock dismiss_fault test_alarm add dismiss choose forget scan calibrate "
-    "mute check_again"
+    "note_advice mute check_again"
 )
 
 

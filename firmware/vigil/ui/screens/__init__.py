@@ -8,7 +8,7 @@ if TYPE_CHECKING:
     from typing import Any
 
 _PREFIX = "vigil.ui.screens."
-_DOSING = "vigil.dosing."  # needed by the advice and risk screens alone
+_DOSING = "vigil.dosing."  # needed by the advice screens alone
 
 
 def load(name: str) -> "Any":
@@ -19,7 +19,7 @@ def load(name: str) -> "Any":
 
 def unload_all_but(wanted: list[str]) -> bool:
     """True if any module went."""
-    needs_dosing = _PREFIX + "advice" in wanted or _PREFIX + "risk" in wanted
+    needs_dosing = _PREFIX + "advice" in wanted
     other = _PREFIX if needs_dosing else _DOSING
     unwanted = [name for name in sys.modules if (_PREFIX in name or other in name) and name not in wanted]
     for name in unwanted:

@@ -1,15 +1,16 @@
 """Bolus advice: what must come first, the dose with its working, and logging it."""
 
 from vigil import records
-from vigil.compat import TYPE_CHECKING
+from vigil.compat import TYPE_CHECKING, const
 from vigil.dosing import advice as adviser
-from vigil.dosing import bolus
-from vigil.ui import screens, widgets, words
+from vigil.dosing import bolus, reasons
+from vigil.ui import cautions, screens, widgets, words
 from vigil.ui.canvas import AMBER, BLUE, CENTRE, GREY, RED, WHITE
-from vigil.ui.controls import Dial, Menu, Message, centred, confirm
+from vigil.ui.controls import Choice, Dial, Menu, Message, centred, confirm
 from vigil.ui.fonts import BODY, SMALL
 from vigil.ui.plot import LEFT_PX, Scale
 from vigil.ui.screen import Screen
+from vigil.ui.screens import habits
 
 if TYPE_CHECKING:
     from collections.abc import Callable, Iterator, Sequence
@@ -19,11 +20,7 @@ if TYPE_CHECKING:
     from vigil.ui.shell import Shell
     from vigil.ui.widgets import Row
 
-_LIMITS = {
-    "low_guard": "Held back to avoid a low.",
-    "formula": "Capped near the formula.",
-    "maximum": "Capped at your largest bolus.",
-}
+_USUAL_SHOWN = const(3)
 
 
 def start(shell: "Shell") -> Screen:
@@ -35,14 +32,71 @@ def start(shell: "Shell") -> Screen:
         return Message(
             shell, "Bolus advice", text, "Enter them", lambda: shell.open("settings.Group", "Therapy")
         )
+    ledger = shell.receiver.ledger()
+    offer = cautions.unanswered(ledger) if ledger else None
+    return ask_if_taken(shell, offer, lambda: shell.push(Portions(shell))) if offer else Portions(shell)
 
-    def show(carbs_x10: int) -> tuple[str, str]:
-        return str(carbs_x10 // 10), "g" if carbs_x10 else "g: correction only"
 
-    def ask(carbs_x10: int) -> None:
-        shell.push(Dose(shell, carbs_x10))
+class Portions(Menu):
+    """A correction, the usual meals at this time of day, or any amount."""
 
-    return Dial(shell, "Bolus advice", "Carbs you are about to eat", 0, (0, 3000, 10), show, ask)
+    title = "Bolus advice"
+
+    def load(self) -> "Iterator[None]":
+        meals = yield from habits.usual(self.receiver.journal, self.receiver.clock.now_s(), records.CARBS)
+        items: list[Row] = []
+        for value, tag, text in meals:
+            if value <= bolus.MAX_CARBS_X10 and len(items) < _USUAL_SHOWN:
+                label = text or (words.TYPES[records.CARBS][tag] if 0 < tag <= records.SNACK else "Carbs")
+                items.append((label, f"{words.decimal(value, 1, True)} g", self._ask, value, tag, text))
+        if items:
+            other = ("Other amount…", "", self._dial, items[0][3])
+            self.entries = [("Correction only", "", self._ask, 0)] + items + [other]
+        elif self.shell.stack[-1] is self:
+            self._dial(0)
+
+    def _dial(self, first_x10: int) -> None:
+        def show(carbs_x10: int) -> tuple[str, str]:
+            return str(carbs_x10 // 10), "g" if carbs_x10 else "g: correction only"
+
+        shell, prompt = self.shell, "Carbs you are about to eat"
+        shell.close()
+        shell.push(Dial(shell, self.title, prompt, first_x10, (0, 3000, 10), show, self._ask))
+
+    def _ask(self, carbs_x10: int, tag: int = 0, name: str = "") -> None:
+        if self.shell.stack[-1] is self:
+            self.shell.close()
+        self.shell.push(Dose(self.shell, carbs_x10, (tag, name)))
+
+
+def ask_if_taken(
+    shell: "Shell", offer: tuple[int, int, int], then: "Callable[[], object] | None" = None
+) -> Choice:
+    """Insulin that was taken and never logged would be advised again."""
+    receiver, (time_s, dose_mu, carbs_x10) = shell.receiver, offer
+    dose = " ".join(words.amount(receiver, records.BOLUS, dose_mu))
+
+    def log() -> None:
+        receiver.log(records.Event(time_s, records.BOLUS, dose_mu))
+        ledger = receiver.ledger()
+        if carbs_x10 and not (ledger and any(food.time_s >= time_s for food in ledger.like(carbs_x10, True))):
+            tag = words.meal_type(receiver.clock.minute_of_day(time_s))
+            receiver.log(records.Event(time_s, records.CARBS, carbs_x10, tag))
+
+    def answer(is_taken: bool | None) -> None:
+        if is_taken is None or (is_taken and not shell.attempt(log)):
+            return
+        if not is_taken:
+            receiver.note_advice(0)
+        if then:
+            then()
+        elif is_taken:
+            shell.go_home(dose + " logged")
+
+    meal = f" for {carbs_x10 // 10} g" if carbs_x10 else ""
+    question = f"Did you take {dose}{meal}, as advised {words.ago(receiver.clock.now_s() - time_s)}?"
+    options = (("Ask me later", None), ("Yes, log it", True), ("No", False))
+    return Choice(shell, "Taken?", question, options, "", answer)
 
 
 def notice(shell: "Shell", then: "Callable[[], object] | None" = None) -> Message:
@@ -66,31 +120,70 @@ class Dose(Screen):
     """The advice is checked at every redraw, and leaves the screen as soon as it no longer holds."""
 
     title = "Bolus advice"
-    pages = 2
+    pages = 3
     _advice: "Advice | None" = None
+    _same_meal: bool | None = None
 
-    def __init__(self, shell: "Shell", carbs_x10: int) -> None:
+    def __init__(self, shell: "Shell", carbs_x10: int, meal: tuple[int, str] = (0, "")) -> None:
         super().__init__(shell)
         self._carbs_x10 = carbs_x10
+        self._meal = meal  # its type and name
 
     def load(self) -> "Iterator[None]":
-        self._advice = advice = yield from adviser.advise(self.receiver, self._carbs_x10)
+        receiver, answer = self.receiver, () if self._same_meal is None else (self._same_meal,)
+        self._advice = advice = yield from adviser.advise(receiver, self._carbs_x10, *answer)
         self.expires_s = advice.expires_s
+        if advice.dose_mu:
+            receiver.note_advice(advice.dose_mu, 0 if advice.is_logged else advice.carbs_x10)
+        elif advice.refused == "already_logged" and advice.same_as and self.shell.stack[-1] is self:
+            self._ask_if_same(*advice.same_as)
+
+    def _ask_if_same(self, time_s: int, carbs_x10: int) -> None:
+        shell = self.shell
+
+        def answer(same_meal: bool) -> None:
+            self._same_meal, self._advice = same_meal, None
+            self.reload()
+            shell.push(self)
+
+        ago = words.ago(self.receiver.clock.now_s() - time_s)
+        question = f"You logged {carbs_x10 // 10} g {ago}. Is this the same meal?"
+        shell.close()
+        shell.push(
+            Choice(
+                shell, "Same meal?", question, (("The same meal", True), ("More food", False)), None, answer
+            )
+        )
 
     def body(self) -> "list[Row]":
-        advice = self._advice
+        advice, receiver = self._advice, self.receiver
         self.hints = ("", "", "OK Close" if advice else "")
         if not advice:
             return centred("Working…")
-        refused = adviser.check(self.receiver, advice)
+        refused = adviser.check(receiver, advice)
         if not refused:
-            self.hints = ("▲▼ Dose" if self.page else "▲▼ Why", "", "OK Log…")
-            return self._working(advice) if self.page else self._dose(advice)
-        if not advice.suggested_carbs_g:
-            return centred(adviser.message(refused), "No advice")
-        self.hints = ("", "", "OK Log carbs")
-        eat = (40, widgets.banner, f"Eat {advice.suggested_carbs_g} g now", RED, BODY)
-        return [eat] + centred(adviser.message(refused), "No insulin")
+            self.hints = (("▼ Working", "▼ Why", "▼ Dose")[self.page], "", "OK Log…")
+            return (self._dose, self._working, self._why)[self.page](advice)
+        ledger = receiver.ledger()
+        if refused not in ("low", "predicted_low"):
+            is_undated = refused == "incomplete" and ledger and "time" in ledger.doubts
+            return centred(adviser.UNDATED if is_undated else adviser.message(refused), "No advice")
+        if grams := self._sugar_g(advice):
+            is_later = (
+                refused != "low" and ledger and ledger.low_in_min > 0 and not cautions.sugar(receiver, ledger)
+            )
+            self.hints = ("", "", "OK Log carbs")
+            eat = (40, widgets.banner, f"Eat {grams} g {'soon' if is_later else 'now'}", RED, BODY)
+            return [eat] + centred(adviser.message(refused), "No insulin")
+        wait = cautions.check_again(receiver, ledger.check_again_s) if ledger else ""
+        return [(40, widgets.banner, wait, AMBER, BODY)] + centred(adviser.TREATED, "No insulin")
+
+    def _sugar_g(self, advice: "Advice") -> int:
+        """As it is now, since the screen may have been left open."""
+        if adviser.check(self.receiver, advice) not in ("low", "predicted_low"):
+            return 0
+        ledger = self.receiver.ledger()
+        return ledger.sugar_g(True) if ledger else 15
 
     def _dose(self, advice: "Advice") -> "list[Row]":
         receiver = self.receiver
@@ -100,17 +193,30 @@ class Dose(Screen):
             (34, widgets.figure) + words.amount(receiver, records.BOLUS, advice.dose_mu),
             (20, widgets.line, basis, SMALL, WHITE, CENTRE),
         ]
-        if advice.limited_by in _LIMITS:
-            rows.append((20, widgets.line, _LIMITS[advice.limited_by], SMALL, AMBER, CENTRE))
+        notes = [reasons.LIMITS[advice.limited_by]] if advice.limited_by else []
+        if advice.exercise_pct:
+            notes.append(f"{advice.exercise_pct}% less for exercise.")
+        if advice.covers:
+            grams = sum(carbs_x10 for _, carbs_x10 in advice.covers) // 10
+            when = "logged" if len(advice.covers) == 1 else "since"
+            notes.insert(
+                0, f"Covers {grams} g {when} {words.ago(receiver.clock.now_s() - advice.covers[0][0])}"
+            )
+        rows += [(19, widgets.line, widgets.fit(note, 236), SMALL, AMBER, CENTRE) for note in notes]
         return rows + [(widgets.FILL, _curve, advice.curve_x10, receiver.settings.mmol), (20, _hours)]
+
+    def _why(self, advice: "Advice") -> "list[Row]":
+        rows: list[Row] = []
+        for reason in reasons.explain(advice, self.receiver.settings.pen_step_mu):
+            rows += [(4, widgets.blank)] + widgets.paragraph(reason)
+        return rows
 
     def _working(self, advice: "Advice") -> "list[Row]":
         receiver = self.receiver
-        level, target = (
-            words.glucose(receiver, x10) for x10 in (advice.glucose_x10, receiver.settings.target_mg_dl * 10)
-        )
+        target_x10 = 10 * (advice.target_mg_dl or receiver.settings.target_mg_dl)
+        level, target = (words.glucose(receiver, x10) for x10 in (advice.glucose_x10, target_x10))
         facts = (
-            ("Insulin on board", _signed_units(advice.insulin_on_board_mu)[1:] + " units"),
+            ("Insulin on board", words.on_board(advice.insulin_on_board_mu)),
             ("Carbs on board", f"{advice.carbs_on_board_g} g"),
             (f"For {advice.carbs_x10 // 10} g", _signed_units(advice.meal_mu)),
             (f"From {level} to {target}", _signed_units(advice.correction_mu)),
@@ -125,21 +231,19 @@ class Dose(Screen):
     def ok(self) -> None:
         advice, shell = self._advice, self.shell
         if advice and not adviser.check(self.receiver, advice):
-            shell.push(Taken(shell, advice))
+            shell.push(Taken(shell, advice, self._meal))
         elif advice:
             shell.close()
-            if advice.suggested_carbs_g:
-                shell.open(
-                    "entry.Form",
-                    records.Event(0, records.CARBS, 10 * advice.suggested_carbs_g, records.SNACK),
-                )
+            if grams := self._sugar_g(advice):
+                shell.open("entry.Form", records.Event(0, records.CARBS, 10 * grams, records.RESCUE))
 
 
 class Taken(Menu):
     title = "Log the dose"
 
-    def __init__(self, shell: "Shell", advice: "Advice") -> None:
+    def __init__(self, shell: "Shell", advice: "Advice", meal: tuple[int, str] = (0, "")) -> None:
         super().__init__(shell)
+        self._meal = meal
         self._advice = advice
         self._dose_mu = advice.dose_mu
         self.expires_s = advice.expires_s
@@ -150,7 +254,9 @@ class Taken(Menu):
         if refused:
             self.empty = adviser.message(refused)
             return []
-        carbs = f"and {advice.carbs_x10 // 10} g of carbs" if advice.carbs_x10 else ""
+        carbs = (
+            f"and {advice.carbs_x10 // 10} g of carbs" if advice.carbs_x10 and not advice.is_logged else ""
+        )
         dose = words.amount(self.receiver, records.BOLUS, self._dose_mu)
         return [(44, widgets.figure) + dose, (30, widgets.line, carbs, SMALL, WHITE, CENTRE)]
 
@@ -174,8 +280,8 @@ class Taken(Menu):
 
     def _log(self) -> None:
         receiver = self.receiver
-        tag = words.meal_type(receiver.clock.minute_of_day())
-        if self.shell.attempt(adviser.confirm, receiver, self._advice, self._dose_mu, tag):
+        tag = self._meal[0] or words.meal_type(receiver.clock.minute_of_day())
+        if self.shell.attempt(adviser.confirm, receiver, self._advice, self._dose_mu, tag, self._meal[1]):
             self.shell.go_home(" ".join(words.amount(receiver, records.BOLUS, self._dose_mu)) + " logged")
 
 

@@ -3,6 +3,7 @@
 from vigil import calendar, units
 from vigil.alarms.conditions import wants_low_soon
 from vigil.compat import TYPE_CHECKING, const
+from vigil.ledger.therapy import PERIODS
 from vigil.store.settings import SCHEMA
 from vigil.ui import words
 from vigil.ui.controls import Choice, Dial, Fields, Menu, confirm
@@ -81,6 +82,30 @@ GROUPS: "dict[str, tuple[Row, ...]]" = {
         ("basal_mu_h", "Usual basal", "U/h", 50, 3, 800),
         ("advice_accepted", "Bolus advice"),
     ),
+    "Morning": (
+        ("morning_start_min", "From", _TIME, 30, 0, 0),
+        ("morning_carb_ratio_g_x10", "Carbs for 1 unit", "g", 5, 1, 100),
+        ("morning_sensitivity_mg_dl", "Drop from 1 unit", _GLUCOSE, 1, 0, 50),
+        ("morning_target_mg_dl", "Target", _GLUCOSE, 5, 0, 110),
+    ),
+    "Midday": (
+        ("midday_start_min", "From", _TIME, 30, 0, 0),
+        ("midday_carb_ratio_g_x10", "Carbs for 1 unit", "g", 5, 1, 100),
+        ("midday_sensitivity_mg_dl", "Drop from 1 unit", _GLUCOSE, 1, 0, 50),
+        ("midday_target_mg_dl", "Target", _GLUCOSE, 5, 0, 110),
+    ),
+    "Evening": (
+        ("evening_start_min", "From", _TIME, 30, 0, 0),
+        ("evening_carb_ratio_g_x10", "Carbs for 1 unit", "g", 5, 1, 100),
+        ("evening_sensitivity_mg_dl", "Drop from 1 unit", _GLUCOSE, 1, 0, 50),
+        ("evening_target_mg_dl", "Target", _GLUCOSE, 5, 0, 110),
+    ),
+    "Overnight": (
+        ("overnight_start_min", "From", _TIME, 30, 0, 0),
+        ("overnight_carb_ratio_g_x10", "Carbs for 1 unit", "g", 5, 1, 100),
+        ("overnight_sensitivity_mg_dl", "Drop from 1 unit", _GLUCOSE, 1, 0, 50),
+        ("overnight_target_mg_dl", "Target", _GLUCOSE, 5, 0, 110),
+    ),
     "Targets": (
         ("target_in_range_pct", "Time in range", "%", 1, 0, 70),
         ("target_tight_pct", "Tight range", "%", 1, 0, 50),
@@ -124,6 +149,8 @@ class Settings(Menu):
             )
             if name != "Therapy" or self.receiver.settings.mode == "diabetes"
         ]
+        if self.receiver.settings.mode == "diabetes":
+            items.insert(-1, ("Therapy by time", "›", "settings.periods"))
         items.insert(3, ("Test the alarms", "", "first_run.AlarmTest"))
         items.insert(5, ("Date and time", "", "settings.set_clock"))
         items.insert(3, ("Volume", f"{self.receiver.settings.volume_pct}%", "alarms.volume"))
@@ -174,6 +201,11 @@ class Group(Menu):
             switch()
 
 
+def periods(shell: "Shell") -> Menu:
+    names = [period[0].upper() + period[1:] for period in PERIODS]
+    return Menu(shell, "Therapy by time", [(name, "›", "settings.Group", name) for name in names])
+
+
 def change(receiver: "Receiver", name: str, value: object) -> None:
     """Like `change_setting`, but a refusal calls the settings what the screens call them."""
     try:
@@ -181,6 +213,12 @@ def change(receiver: "Receiver", name: str, value: object) -> None:
     except ValueError as error:
         labels = {item[0]: item[1].lower() for item in GROUPS["Therapy"]}
         raise ValueError(" ".join(labels.get(word, word) for word in str(error).split()))
+
+
+def _all_day(receiver: "Receiver", name: str) -> int:
+    """The dial of a period's setting starts from the whole day's."""
+    period, rest = name.split("_", 1)
+    return getattr(receiver.settings, rest, 0) if period in PERIODS else 0
 
 
 def _may_be_unset(item: "Row") -> bool:
@@ -191,6 +229,8 @@ def _show(receiver: "Receiver", item: "Row", value: int) -> tuple[str, str]:
     name, _, unit, _, places, _ = item
     mmol = receiver.settings.mmol
     if _may_be_unset(item) and not value:
+        if name.split("_")[0] in PERIODS:
+            return "As all day", ""
         return ("Usual" if name.startswith("target_") or unit == _AREA else "Not set"), ""
     if unit == _GLUCOSE:
         return words.glucose(receiver, value * 10), units.name(mmol)
@@ -233,7 +273,7 @@ def _dial(
         return units.steps(value * 10, True) if in_tenths else value
 
     lowest = max(position(least), step) if _may_be_unset(item) else position(least)
-    start = position(current or item[5])
+    start = position(current or _all_day(receiver, item[0]) or item[5])
 
     def value_at(at: int) -> int:
         if at < lowest:
