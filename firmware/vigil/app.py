@@ -60,7 +60,9 @@ class App:
         self._work_waits = asyncio.Event()
         self._tasks: list[Any] = []
         recovery.remove_demo(board.ROOT)
-        self._open(Receiver(board.ROOT, Clock(time, machine.RTC()), safe_level=safe_level))
+        self._open(
+            Receiver(board.ROOT, Clock(time, getattr(board, "rtc", machine.RTC)()), safe_level=safe_level)
+        )
 
     async def run(self) -> None:
         self._tasks.append(asyncio.create_task(self._keep("radio", self._listen)))
@@ -242,6 +244,8 @@ class App:
         self._display = self._display or self._board.display()
         self._shell = self._shell or Shell(self.receiver, self._display)
         self._shell.parts = self.parts
+        if hasattr(self._board, "touch"):
+            self._shell.use_touch(self._board.touch())
         try:
             await self._shell.run()
         finally:

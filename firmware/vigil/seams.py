@@ -59,6 +59,16 @@ class Buttons(Protocol):
     def is_down(self, button: int) -> bool: ...
 
 
+class Touch(Protocol):
+    """Buttons that are zones of the screen. They lock, and their last row says so."""
+
+    on_wake: Callable[[], None]
+    on_change: Callable[[], None]
+
+    def lock(self) -> None: ...
+    def footer(self, row: tuple[Any, ...]) -> tuple[Any, ...]: ...
+
+
 class Battery(Protocol):
     def millivolts(self) -> int: ...
     def percent(self) -> int: ...

@@ -80,7 +80,9 @@ def answer(app: "App", word: str = "") -> "dict[str, Any]":
         receiver.acknowledge()
     status, text = check(word, receiver, parts)
     if status == "ask":
-        is_stuck = parts[3] and any(map(parts[3].is_down, range(4)))  # it would work the screen
+        is_stuck = any(
+            check(each, receiver, parts)[0] == "fail" for each in BUTTONS
+        )  # it may work the screen
         if receiver.alarms.sounding != kinds.NONE:
             status, text = "unconfirmed", "An alarm is sounding: answer it first."
         elif shell and not is_stuck and "display" not in receiver.faults:

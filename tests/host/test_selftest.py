@@ -141,7 +141,7 @@ def test_from_the_menu():
         sim.press("ok")
         assert shows(sim.screen(), "GREEN")
         sim.press("ok", "down", "ok", "up", "down", "ok", "back")
-        assert shows(sim.screen(), "It must join its pin to ground.")
+        assert shows(sim.screen(), "It failed.")
         sim.press("ok", *["down"] * 3, "ok")
         assert sim.buzzes_within(1)
         sim.press("ok")

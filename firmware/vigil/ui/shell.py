@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from typing import Any
 
     from vigil.receiver import Receiver
-    from vigil.seams import Display, Parts
+    from vigil.seams import Display, Parts, Touch
     from vigil.ui.screen import Screen
 
 _DIM_MS = const(5000)  # between dimming and sleeping
@@ -32,6 +32,7 @@ class Shell:
     """`ticks` has `ticks_ms` and `ticks_diff`."""
 
     parts: "Callable[[], Parts] | None" = None  # for the self-test
+    _touch: "Touch | None" = None
 
     def __init__(self, receiver: "Receiver", display: "Display", ticks: "Any" = time) -> None:
         self.receiver = receiver
@@ -88,6 +89,10 @@ class Shell:
         """Light the display as a press would."""
         self._wake()
         self._pressed_s = self.receiver.clock.now_s()
+
+    def use_touch(self, touch: "Touch") -> None:
+        self._touch = touch
+        touch.on_wake, touch.on_change = self.wake, self._changed.set
 
     def top(self) -> "Screen":
         return self.stack[-1] if self.receiver.alarms.sounding == kinds.NONE else self._alarm
@@ -174,7 +179,10 @@ class Shell:
                     break
             else:
                 screen.job = None
-        yield from self._frame.draw(self.top().rows())
+        rows = self.top().rows()
+        if self._touch:
+            rows[-1] = self._touch.footer(rows[-1])
+        yield from self._frame.draw(rows)
 
     def _can_take_press(self) -> bool:
         screen = self.stack[-1]
@@ -238,6 +246,8 @@ class Shell:
     def _watch_alarm(self) -> None:
         sounding = self.receiver.alarms.sounding
         if sounding != self._sounding:
+            if self._touch and self._sounding == kinds.NONE:
+                self._touch.lock()
             self._sounding = sounding
             self._presses.clear()
             self._wake()
@@ -265,6 +275,8 @@ class Shell:
     def _time_out(self) -> None:
         if self.is_awake and self._sounding == kinds.NONE and self._bright_ms() <= -_DIM_MS:
             self.is_awake = self.is_plain = False
+            if self._touch:
+                self._touch.lock()
             self.toast = ""
             if self.unlock_presses or (self.receiver.settings.button_lock and not self._needs_setup()):
                 self.lock()

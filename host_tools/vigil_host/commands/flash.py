@@ -10,7 +10,7 @@ from vigil_host.errors import VigilError
 
 def configure(parser: argparse.ArgumentParser) -> None:
     session.add_port_option(parser)
-    parser.add_argument("--board", choices=boards.BOARDS, help="default: whichever the board says it is")
+    parser.add_argument("--board", choices=boards.ALL, help="default: whichever the board says it is")
     parser.add_argument(
         "--force", action="store_true", help="go on with too small a heap, or with another board's wiring"
     )
@@ -20,7 +20,7 @@ def run(args: argparse.Namespace) -> None:
     tables = bundle.table_files()  # slow the first time, so before the alarms are stopped
     with session.stopped(args.port) as link:
         survey = link.survey()
-        board = suitability.choose_board(survey, link.port, boards.BOARDS.get(args.board), args.force)
+        board = suitability.choose_board(survey, link.port, boards.ALL.get(args.board), args.force)
         suitability.check_runtime(survey, link.port, board)
         if shortfall := suitability.heap_shortfall(survey, board):
             # Without a radio it can only ever show a demonstration: nobody will rely on its alarms.

@@ -6,12 +6,16 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from vigil_host import output
-from vigil_host.deploy import selftest
+from vigil_host.deploy import boards, selftest
 from vigil_host.deploy.selftest import Ask, Result, Witness
 from vigil_host.deploy.usb import console, session
 from vigil_host.errors import VigilError
 
 _A_PART_FAILED = 1
+_ON_A_WATCH = (
+    "To unlock the watch, press the crown and slide along the bottom of the screen. "
+    "Then its upper half is UP, its lower half DOWN, its last row OK, and the crown BACK."
+)
 _WIRES = ("display", *selftest.BUTTONS, "buzzer", "motor", "battery")
 
 
@@ -20,6 +24,10 @@ class Person(Witness):
 
     name = "a person"
     press_s = 15
+
+    def meet(self, board: str) -> None:
+        if board == boards.T_WATCH_S3.name:
+            print(_ON_A_WATCH, file=sys.stderr)
 
     def confirms(self, part: str, question: str) -> bool | None:
         while True:
@@ -69,12 +77,12 @@ def run(args: argparse.Namespace) -> int:
 def _board(args: argparse.Namespace) -> Iterator[tuple[Ask, Witness]]:
     if args.emulator:
         from vigil_host.deploy import bundle, flash_image
-        from vigil_host.deploy.boards import EMULATED
         from vigil_host.deploy.toolchain import rp2
         from vigil_host.emulator.rig import Rig
         from vigil_host.sim.witnesses import AtTheEmulator
 
-        rig = Rig(flash_image.regions(EMULATED, rp2.frozen_program(EMULATED), bundle.table_files()))
+        program = rp2.frozen_program(boards.EMULATED)
+        rig = Rig(flash_image.regions(boards.EMULATED, program, bundle.table_files()))
         for part in args.cut:
             rig.cut(part)
         yield rig.ask, AtTheEmulator(rig)

@@ -83,6 +83,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     add("--heap-kb", type=_between(32, 65536), default=0, metavar="KB", help="default: 190 if frozen")
     add("--flash-kb", type=_between(192, 16384), metavar="KB", help="default: a Pico W's, or enough for FILE")
+    add("--board", choices=("t_watch_s3",), help="be this ready-made board; default: the wired parts")
     add("--chip", choices=CHIPS, default="rp2", help="its epoch, and whether its clock survives a reset")
     add("--radio", choices=("nimble", "btstack"), default="nimble", help="btstack cannot pair")
     add("--clock-battery", action="store_true", help="the real-time clock runs through power cuts")
@@ -150,6 +151,7 @@ def _plan(args: argparse.Namespace) -> Plan:
         "runtime": _runtime(args.micropython),
         "heap_kb": args.heap_kb,
         "flash_kb": args.flash_kb and args.flash_kb // 4 * 4,
+        "board": args.board,
         "chip": args.chip,
         "radio": args.radio,
         "clock_battery": args.clock_battery,

@@ -63,13 +63,17 @@ EMULATED = Board(
     flash_bytes=PICO_W.flash_bytes,
     storage_bytes=PICO_W.storage_bytes,
 )
+# It calls itself what any S3 does: its power chip tells it apart.
+T_WATCH_S3 = Board("t_watch_s3", "esp32", "ESP32_GENERIC_S3", ESP32_S3.machine, "xtensawin")
+# Those that a builder wires to the same parts, and then all.
 BOARDS = {board.name: board for board in (ESP32, ESP32_S3, NANO_RP2040_CONNECT, PICO_W, EMULATED)}
+ALL = BOARDS | {T_WATCH_S3.name: T_WATCH_S3}
 
 
 def named(name: str) -> Board:
-    if name not in BOARDS:
-        raise VigilError(f"no board is called '{name}'; choose from {', '.join(BOARDS)}")
-    return BOARDS[name]
+    if name not in ALL:
+        raise VigilError(f"no board is called '{name}'; choose from {', '.join(ALL)}")
+    return ALL[name]
 
 
 def identify(machine: str) -> Board | None:

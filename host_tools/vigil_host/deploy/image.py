@@ -48,6 +48,8 @@ def _how_to_freeze(board: Board, c_modules: Sequence[Path] = ()) -> str:
     if board.port == "rp2":
         return f"For a frozen image, set MICROPY_DIR to a checkout with the submodules of {board.upstream}."
     command = f"make BOARD={board.upstream} FROZEN_MANIFEST={board.folder / 'manifest.py'}"
+    if board is boards.T_WATCH_S3:
+        command += " BOARD_VARIANT=SPIRAM_OCT"
     if c_modules:
         command += f" USER_C_MODULES='{';'.join(map(str, c_modules))}'"
     return f"For a frozen image, with ESP-IDF set up, in a checkout's ports/esp32: {command}"
@@ -55,7 +57,7 @@ def _how_to_freeze(board: Board, c_modules: Sequence[Path] = ()) -> str:
 
 def main(argv: list[str] | None = None) -> int:
     parser = argparse.ArgumentParser(description="Build the images for a board.")
-    parser.add_argument("board", nargs="?", default=boards.EMULATED.name, help=", ".join(boards.BOARDS))
+    parser.add_argument("board", nargs="?", default=boards.EMULATED.name, help=", ".join(boards.ALL))
     parser.add_argument("--out", type=Path, metavar="DIR", help="default: build/BOARD")
     parser.add_argument(
         "--c-modules",

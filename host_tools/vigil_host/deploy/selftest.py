@@ -9,6 +9,7 @@ from vigil_host.errors import VigilError
 
 BUTTONS = ("up", "down", "ok", "back")
 _POLL_S = 0.25
+_START_S = 1  # opening the port restarts some boards, and their first screen would replace a question
 _SCAN_S = 30
 _DENIED = {
     "display": "The pattern was not seen.",
@@ -32,6 +33,9 @@ class Witness:
     name = "nobody"
     press_s = 1  # how long a press may take to come
 
+    def meet(self, board: str) -> None:
+        """Called first."""
+
     def confirms(self, part: str, question: str) -> bool | None:
         """None if there is no answer."""
         return None
@@ -54,6 +58,8 @@ def run(ask: Ask, witness: Witness, on_result: Callable[[Result], None] = lambda
         if "not running" in str(error):
             raise VigilError(f"{error}; 'vigil flash' installs it, and 'vigil pull' shows crashes") from error
         raise
+    witness.meet(about["board"])
+    witness.wait(_START_S)
     faults = ask("status")["faults"]
     results = []
     for part in about["checks"]:

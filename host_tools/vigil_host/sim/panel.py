@@ -25,6 +25,7 @@ _SWITCHES = {
     0x29: ("showing", True),
 }
 _RGB565 = 5
+_BOTH_MIRRORED = 0xC0
 _NOISE = random.Random(0).randbytes(_RAM_ROWS * _ROW_BYTES)
 
 
@@ -34,6 +35,8 @@ class Panel:
     def __init__(self) -> None:
         self.revision = 0  # rises whenever the picture may have changed
         self.bytes_received = 0
+        self.has_power = True
+        self.is_upside_down = False  # how the glass is mounted
         self.power_off()
 
     def power_off(self) -> None:
@@ -57,7 +60,7 @@ class Panel:
 
     def write(self, data: bytes) -> None:
         self.bytes_received += len(data)
-        if self._pins["cs"] or not self._pins["reset"]:
+        if self._pins["cs"] or not (self._pins["reset"] and self.has_power):
             return
         self.revision += 1
         if not self._pins["dc"]:
@@ -73,7 +76,10 @@ class Panel:
         """What the wearer sees, at full brightness: black unless the panel is lit."""
         if not self.is_lit:
             return Image.new("RGB", (SIZE_PX, SIZE_PX))
-        words = np.frombuffer(bytes(self._ram), ">u2", SIZE_PX * SIZE_PX).reshape(SIZE_PX, SIZE_PX)
+        words = np.frombuffer(bytes(self._ram), ">u2").reshape(_RAM_ROWS, SIZE_PX)
+        words = (np.flip(words) if self._is_mirrored else words)[:SIZE_PX]  # the glass has only these rows
+        if self.is_upside_down:
+            words = np.flip(words)
         if not self._switches["inverted"]:  # IPS glass is inverted itself
             words = ~words
         channels = (words >> 11) * 255 // 31, (words >> 5 & 63) * 255 // 63, (words & 31) * 255 // 31
@@ -81,7 +87,7 @@ class Panel:
 
     def _reset(self) -> None:
         self._switches = {"awake": False, "inverted": False, "showing": False}
-        self._is_rgb565 = False
+        self._is_rgb565 = self._is_mirrored = False
         self._columns, self._rows = (0, SIZE_PX - 1), (0, _RAM_ROWS - 1)
         self._begin(0)
         self.revision += 1
@@ -103,8 +109,10 @@ class Panel:
             self._rows = _window(parameters, _RAM_ROWS)
         elif self._command == _COLMOD:
             self._is_rgb565 = parameters[0] & 7 == _RGB565
-        elif self._command == _MADCTL and parameters[0]:
-            raise NotImplementedError("the simulated panel is neither rotated nor mirrored")
+        elif self._command == _MADCTL:
+            if parameters[0] not in (0, _BOTH_MIRRORED):
+                raise NotImplementedError("the simulated panel turns only by half a turn")
+            self._is_mirrored = bool(parameters[0])
 
     def _store(self, data: bytes) -> None:
         if not self._is_rgb565:

@@ -30,7 +30,9 @@ from vigil_host.sim.hardware import BUTTONS, Hardware
 from vigil_host.sim.loop import VirtualLoop
 from vigil_host.sim.radio import Radio, VirtualSensor
 from vigil_host.sim.receiver import BOOT_MS, Device, Heap
+from vigil_host.sim.watch import Watch
 
+DEVICES = {"sim": Device, "t_watch_s3": Watch}
 SET_UP_S = 60  # what `now_s` is when a new simulator is handed over
 NOON = datetime(2025, 3, 3, 12)
 _PAIRING_S = 15
@@ -69,6 +71,7 @@ class Simulator:
         seed: int = 0,
         capture: Path | None = None,
         expose: Iterable[str] = (),
+        board: str = "sim",
         **hardware: Any,
     ) -> None:
         self._at_zero = start - timedelta(seconds=SET_UP_S)
@@ -79,7 +82,7 @@ class Simulator:
             folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="vigil-sim-")))
             self.loop = VirtualLoop()
             stack.callback(self.loop.close)
-            self.device = device = Device(self.loop, folder, Hardware(**hardware))
+            self.device = device = DEVICES[board](self.loop, folder, Hardware(**hardware))
             flavour = device.hardware.radio or "nimble"
             self.radio = Radio(self.loop, partial(device.emit, "ble"), flavour, seed, capture, self._at_zero)
             stack.callback(self.radio.close)

@@ -80,9 +80,13 @@ def _keep_foreign(session: Session, names: list[str], say: Callable[[str], None]
 
 
 def _stand_in(session: Session, board: Board) -> None:
-    pins = boards.pins(board)
-    call = f"\n\ncomplain({pins['buzzer']}, {pins['motor']})\n"
-    session.write("unfinished.py", (DEVICE_DIR / "unfinished.py").read_bytes() + call.encode())
+    if board is boards.T_WATCH_S3:
+        code = (DEVICE_DIR / "unfinished_watch.py").read_text("utf-8")
+    else:
+        pins = boards.pins(board)
+        code = (DEVICE_DIR / "unfinished.py").read_text("utf-8")
+        code += f"\n\ncomplain({pins['buzzer']}, {pins['motor']})\n"
+    session.write("unfinished.py", code.encode())
     session.run(f"os.rename('/unfinished.py','/{_MAIN}')")
 
 

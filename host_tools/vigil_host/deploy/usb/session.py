@@ -45,6 +45,7 @@ class Survey:
     heap_bytes: int
     is_frozen: bool  # Vigil is built into its MicroPython
     is_fat: bool
+    is_watch: bool = False  # a T-Watch's power chip answers
 
 
 def add_port_option(parser: argparse._ActionsContainer) -> None:

@@ -11,9 +11,12 @@ from vigil_host.errors import VigilError
 
 
 def choose_board(survey: Survey, port: str, asked: Board | None, force: bool) -> Board:
-    found = boards.identify(survey.machine)
+    found = boards.T_WATCH_S3 if survey.is_watch else boards.identify(survey.machine)
     if asked and found and asked is not found and not force:
-        raise VigilError(f"{port}: is '{survey.machine}', not {asked.name}; --force uses that wiring anyway")
+        what = "a T-Watch S3" if survey.is_watch else f"'{survey.machine}'"
+        if asked is boards.T_WATCH_S3:
+            what += " without the watch's power chip"
+        raise VigilError(f"{port}: is {what}, not {asked.name}; --force uses that wiring anyway")
     if board := asked or found:
         return board
     raise VigilError(f"{port}: '{survey.machine}' is not a known board; name one wired alike with --board")
@@ -45,6 +48,8 @@ def heap_shortfall(survey: Survey, board: Board) -> str | None:
         # A build for another kind of PSRAM starts without a word, as if there were none.
         if board is boards.ESP32:
             remedy = f"PSRAM and MicroPython's SPIRAM build (a WROVER has it), or else {remedy}"
+        elif board is boards.T_WATCH_S3:
+            remedy = "MicroPython's SPIRAM_OCT build, the one that finds the watch's PSRAM"
         else:
             remedy = f"MicroPython's SPIRAM_OCT build if its PSRAM is octal (R8, R16), or else {remedy}"
     return (

@@ -15,8 +15,7 @@ from vigil_host.sim.hardware import CHIPS, Hardware
 from vigil_host.sim.live import kept
 from vigil_host.sim.loop import VirtualLoop
 from vigil_host.sim.radio.capture import Capture
-from vigil_host.sim.receiver import Device
-from vigil_host.sim.simulator import Refused, Simulator, _first_files
+from vigil_host.sim.simulator import DEVICES, Refused, Simulator, _first_files
 
 _STEP_S = 0.02  # the longest that an event from outside waits
 _SUSPENDED_S = 120
@@ -69,12 +68,13 @@ class LiveSimulator(Simulator):
         self.sensor = SimpleNamespace(name="", pin=None)  # type: ignore[assignment]
         self.radio = SimpleNamespace(in_range=True)  # type: ignore[assignment]
         self._printed_bytes = 0
+        make = DEVICES[hardware.pop("board", "sim")]
         with ExitStack() as stack:
             stack.enter_context(kept.held(folder))
             scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="vigil-sim-")))
             self.loop = VirtualLoop()
             stack.callback(self.loop.close)
-            self.device = device = Device(self.loop, scratch, Hardware(**hardware | {"radio": outside.radio}))
+            self.device = device = make(self.loop, scratch, Hardware(**hardware | {"radio": outside.radio}))
             self.buzzer, self.motor = device.buzzer, device.motor
             self.flash = device.flash = kept.flash(folder, device.hardware.flash_kb)
             self._furnish(factory_new)

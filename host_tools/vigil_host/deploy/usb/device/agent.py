@@ -35,7 +35,17 @@ def survey() -> tuple:
         heap,
         is_frozen,
         is_fat,
+        "S3" in getattr(about, "_machine", "") and is_watch(),
     )
+
+
+def is_watch() -> bool:
+    """On a wired S3 these pins go to the display, which takes no harm."""
+    try:
+        bus = machine.SoftI2C(scl=machine.Pin(11), sda=machine.Pin(10))
+        return bus.readfrom_mem(0x34, 0x03, 1)[0] & 0xCF == 0x4A
+    except OSError:
+        return False
 
 
 def title(path: str) -> bytes:

@@ -1,0 +1,3 @@
+include("../frozen/manifest.py")
+module("board.py")
+package("watch")
