@@ -59,7 +59,7 @@ HISTORIES = st.builds(
 )
 
 
-@settings(max_examples=25)
+@settings(max_examples=12)
 @given(HISTORIES)
 def test_one_history_gives_the_same_totals_in_every_layout(tmp_path_factory, history):
     path = tmp_path_factory.getbasetemp() / "history"

@@ -43,9 +43,14 @@ def _last_s(trace: Trace) -> int:
 
 
 def rates(trace: Trace, until_s: int | None = None) -> Iterator[Rate]:
-    """Each basal rate until the next; the last until `until_s`, or the trace's last record."""
+    """Each basal rate until the next; the last until `until_s`, or while the pump's records go on."""
     changes = [event for event in trace.events if event.kind == records.BASAL]
-    end = records.Event(_last_s(trace) if until_s is None else until_s, records.BASAL)
+    if until_s is None:
+        until_s = _last_s(trace)
+        boluses = [event for event in trace.events if event.kind == records.BOLUS]
+        if boluses and changes and changes[-1].text != UNKNOWN:  # the sensor may have been read later
+            until_s = min(until_s, max(boluses[-1].time_s, changes[-1].time_s) + _DAY_S)
+    end = records.Event(until_s, records.BASAL)
     for event, later in pairwise([*changes, end]):
         if event.time_s < (end_s := min(later.time_s, end.time_s)):
             yield Rate(event.time_s, end_s, event.value / 1000, event.text)

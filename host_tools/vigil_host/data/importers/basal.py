@@ -113,6 +113,7 @@ def _stretches(logged: list[Entry], last_s: int) -> list[_Stretch]:
                 schedule = entry
             elif entry.tag == Basal.DELIVERED:
                 running.append(entry)
+                temporary = None
             elif entry.tag in (Basal.TEMPORARY, Basal.PERCENT):
                 temporary = entry
             else:

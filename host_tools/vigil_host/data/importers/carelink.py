@@ -1,6 +1,7 @@
 """Medtronic CareLink, from Paradigm to 780G: sections for the pump, the meter and the sensor."""
 
 import re
+from itertools import pairwise
 
 from vigil import records
 from vigil_host.data.importers import plain, values, words
@@ -13,7 +14,7 @@ _MEAL = r"meal|mahlzeit|repas|comida|pasto|maaltijd|maltid"
 _SENSOR = r"sensor|capteur"
 _PERCENT = r"percent|prozent|pourcent|porcent|procent"
 _SAME_STICK_S = 900  # a meter's value is logged again when it is accepted, and when it calibrates
-_SAME_BOLUS_S = 60
+_SAME_BOLUS_S, _SAME_MEAL_S = 60, 300
 
 
 def matches(header: Header) -> bool:
@@ -48,6 +49,8 @@ class _Reader:
         self.unit = book.unit(table, self.sensor)
         self.meter_unit = book.unit(table, self.meter, self.unit)
         self.sticks: list[Entry] = []
+        self.status = header.named("bwz status")
+        self.meals: list[tuple[Entry, bool]] = []  # and whether the wizard was left without a bolus
         self.dual: Entry | None = None
         if self.bolus == ABSENT and any(
             any(table.column(at)) for at in header.all(words.INSULIN, r"\b(u|ie)$")
@@ -68,6 +71,8 @@ class _Reader:
         self._basal(row)
         has_bolus = self._bolus(row)
         book.amount(records.CARBS, row[self.carbs])
+        if values.is_amount(row[self.carbs]):
+            self.meals.append((book.entries[-1], words.says("^not delivered", row[self.status])))
         if values.is_amount(row[self.exchanges]):
             book.skip("carbohydrate in exchanges", is_dose=True)
         elif row[self.marker]:
@@ -81,7 +86,10 @@ class _Reader:
     def _basal(self, row: Row) -> None:
         book = self.book
         book.basal(Basal.SCHEDULED, row[self.basal])
-        if row[self.raw_type] == "BasalProfileStart" and (rate := _RAW_RATE.search(row[self.raw])):
+        if row[self.raw_type] == "BasalProfileStart":
+            if not (rate := _RAW_RATE.search(row[self.raw])):
+                book.leave_out("changes of the basal schedule without their rate")
+                return
             book.basal(Basal.SCHEDULED, rate[1])
         if row[self.temporary]:
             is_percent = words.says(_PERCENT, f"{row[self.temporary_type]} {row[self.raw_type]}")
@@ -143,6 +151,11 @@ class _Reader:
                 self.book.skip("fingersticks that are logged again")
             else:
                 first_s[stick.value] = stick.local_s
+        meals = sorted(self.meals, key=lambda meal: meal[0].local_s)
+        for (meal, is_abandoned), (later, _) in pairwise(meals):
+            if is_abandoned and later.value == meal.value and later.local_s - meal.local_s <= _SAME_MEAL_S:
+                echoes.add(id(meal))
+                self.book.skip("meals that were entered again, after the wizard was left")
         self.book.entries[:] = [entry for entry in self.book.entries if id(entry) not in echoes]
 
 

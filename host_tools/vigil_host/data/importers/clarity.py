@@ -29,6 +29,8 @@ def _time_column(header: Header) -> int:
 
 def matches(header: Header) -> bool:
     found = (_time_column(header), header.find(_EVENT), header.find(words.GLUCOSE))
+    if header.find(_EVENT, _SUB) == ABSENT and header.find("transmitter|source device") == ABSENT:
+        return _is_in_order(header)  # a diary may have a column of events too
     return _is_in_order(header) or (ABSENT not in found and header.find(words.GLUCOSE, "^[^ ]* ") != ABSENT)
 
 

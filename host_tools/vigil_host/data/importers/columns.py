@@ -29,6 +29,7 @@ _NOT_A_LEVEL = (
     r"input|eingabe|delta|\bsd\b|\bstd|\bmax|chol|triglyc"
 )
 _GENERIC = ("value", "reading", "level", "wert", "valeur", "valor", "valore", "waarde", "värde")
+_UNIT_WORDS = ("mg", "dl", "mgdl", "mmol", "l", "mmoll", "g", "in", "result", "measurement", "messwert")
 _SENSOR = r"sensor|capteur|\b(cgm|sgv|sg|egv|cbg)\b|interstit|histor"
 _DOSE = rf"{words.INSULIN}|{words.CARBS}|basal|\bdos(e|is|age)\b|inje[ck]t|\bsmb\b|{words.BRANDS}"
 # Settings, advice and running sums, which nobody would take for a dose.
@@ -184,7 +185,10 @@ class _Judge:
         if not filled:
             return
         column, name = filled[0], self.header.folded[filled[0]]
-        if not words.says(words.GLUCOSE, name):
+        if not words.says(f"{words.GLUCOSE}|{_SENSOR}", name):
+            if not set(name.split()) <= {*map(words.fold, _GENERIC), *_UNIT_WORDS}:
+                self.doubts[column] = "its name does not say glucose"
+                return
             self.check_one_quantity(column)
         self.roles[READING] = [column]
         if is_trace(self.header) or words.says(_SENSOR, name):

@@ -57,11 +57,15 @@ class _Reader:
         width = len(header.names)
         if has(self.type, self.minutes, self.rate):
             return self._basal
-        if has(self.type, self.units, self.carbs, self.level):
+        if has(self.type, self.units, self.carbs, self.level) and (header.is_glooko or has(self.serial)):
             return self._bolus
         if has(*self.totals, self.serial):
             return self._totals
-        if has(self.level, self.serial) and width == 4 and header.find(_MANUAL) != ABSENT:
+        if (
+            has(self.level, self.serial)
+            and (width == 4 or header.is_glooko)
+            and header.find(_MANUAL) != ABSENT
+        ):
             return self._meter
         if has(self.level, self.serial) and width == 3 and words.says(_SENSOR, header.name(self.level)):
             return self._reading

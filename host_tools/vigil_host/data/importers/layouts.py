@@ -57,8 +57,8 @@ _EXACT = [
             clarity,
             libreview,
             tidepool,
-            nightscout,
             profiles,
+            nightscout,
         )
     ),
 ]

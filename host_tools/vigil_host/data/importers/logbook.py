@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from vigil import records
-from vigil_host.data.importers import times, values
+from vigil_host.data.importers import times, values, words
 from vigil_host.data.importers.options import Options, Question
 from vigil_host.data.importers.table import ABSENT, Row, Table
 from vigil_host.data.importers.values import BadValue
@@ -25,6 +25,7 @@ READING, SCAN = 0, -1
 _LONGEST_NOTE = 100_000
 _MOST_REASONS = 20
 _UNREADABLE = "rows that cannot be read"
+_TOTAL = r"^(grand )?(totals?|sum|summe|gesamt|totaal|totale)$"
 _FEW_ROWS = 200_000  # a longer table is cut to the period that is needed
 _MOST_BASAL = 1_000_000  # thousandths of a per cent, or of the units in a day
 
@@ -76,6 +77,14 @@ def _local_s(moment: str, order: str) -> int | None:
         return None
 
 
+def _has_dose(row: Row, columns: Sequence[int]) -> bool:
+    """Of a row that is left out. A spreadsheet's row of units or of totals holds none."""
+    if all(values.is_nothing(row[column]) for column in columns):
+        return False
+    cells = row if isinstance(row, list) else list(row.values())
+    return any(map(values.is_amount, cells)) and not words.says(_TOTAL, next(filter(None, cells)))
+
+
 class Logbook:
     def __init__(self, path: Path, options: Options) -> None:
         self.path = path
@@ -122,7 +131,7 @@ class Logbook:
             before = len(self.entries)
             try:
                 if not moment and untimed:
-                    self.skip(untimed, any(values.is_amount(row[column]) for column in doses))
+                    self.skip(untimed, _has_dose(row, doses))
                     continue
                 if not moment:
                     raise BadValue("the time is missing")
@@ -139,8 +148,7 @@ class Logbook:
                 read_row(row)
             except BadValue as error:
                 del self.entries[before:]
-                has_dose = any(not values.is_nothing(row[column]) for column in doses)
-                faults.append((f"{table.place(number)}: {error}", has_dose))
+                faults.append((f"{table.place(number)}: {error}", _has_dose(row, doses)))
                 if is_strict and not self.options.skip_bad_rows and len(faults) > 1000:
                     break
         self.source = ""

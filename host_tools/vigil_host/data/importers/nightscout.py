@@ -16,7 +16,7 @@ _KEYS = (
     "percent relative enteredBy device insulinInjections durationInMilliseconds profileJson percentage"
 )
 _TIMES = ("date", "created_at", "dateString", "sysTime", "timestamp", "mills")
-_OFFSET = re.compile(r"\d:\d\d(:\d\d(\.\d+)?)? ?(GMT|UTC)?[-+]\d\d")
+_OFFSET = re.compile(r"\d:\d\d(:\d\d(\.\d+)?)?\s?(GMT|UTC)?[-+]\d\d")
 _COUNT = re.compile(r"\d+(\.\d*)?|\d\.\d{7,}[eE]\+?\d+")
 LEAST_SGV = 13  # below it, Dexcom's error codes
 _DOSES = ("insulin", "carbs", "absolute", "rate")
@@ -40,7 +40,7 @@ class _Reader:
 
     def read_row(self, row: Row) -> None:
         book = self.book
-        item = {key: row[column] for key, column in self.columns}
+        item = {key: row[column] and values.present(row[column]) for key, column in self.columns}
         if item["isValid"].lower() == "false":
             book.skip("deleted records")
             return
@@ -120,7 +120,7 @@ class _Reader:
         minutes = values.number(item["duration"] or "0")
         if item["durationInMilliseconds"]:
             minutes = values.number(item["durationInMilliseconds"]) / 60_000
-        if kind.startswith("temp basal"):
+        if kind.startswith("temp basal") or item["absolute"] and not item["insulin"]:
             self._temporary(item, minutes)
         elif kind in ("suspend pump", "resume pump"):
             book.basal(Basal.TEMPORARY, 0, (minutes or 1440) * (kind == "suspend pump"))
@@ -154,7 +154,7 @@ def _injections(text: str) -> list[tuple[str, float]]:
 
 def _moment(cells: list[str]) -> str:
     """The spelling with an offset if there is one; else one in UTC, with the offset that another shows."""
-    given = [cell for cell in cells if cell]
+    given = list(filter(values.present, cells))
     for cell in given:
         if _OFFSET.search(cell):
             return cell

@@ -85,6 +85,7 @@ def moments(table: Table, among: Sequence[int] = ()) -> tuple[list[str], list[in
         return _best_moments(table, offsets)
     if not (dates and clocks):
         return table.column((dates or found)[0]), (dates or found)[:1]
+    dates.sort(key=lambda column: not any(row[column] for row in table.rows[:20]))
     clocks.sort(key=lambda column: not any(_CLOCK.fullmatch(row[column]) for row in table.rows[:20]))
     return list(map(times.joined, table.column(dates[0]), table.column(clocks[0]))), [dates[0], clocks[0]]
 

@@ -1,7 +1,7 @@
 """Tandem Source and t:connect: sections for readings, fingersticks, basal rates and boluses."""
 
 from vigil import records
-from vigil_host.data.importers import values, words
+from vigil_host.data.importers import columns, values, words
 from vigil_host.data.importers.logbook import Basal, Logbook
 from vigil_host.data.importers.table import ABSENT, Header, Row, Table
 
@@ -10,6 +10,8 @@ _TIMES = ("CompletionDateTime", "BolexStartDateTime", "EventDateTime", "RequestD
 
 
 def matches(header: Header) -> bool:
+    if header.find("^readings") != ABSENT and columns.dose_columns(header):
+        return False  # someone has joined the sections, under names of their own
     has_amount = header.has("InsulinDelivered", "BasalRate", "IOB") or header.find("^(readings|bg)") != ABSENT
     return header.has(*_TIMES) and header.has("Type", "DeviceType", "BolusType") and has_amount
 
@@ -47,7 +49,7 @@ class _Reader:
 
 def read(table: Table, book: Logbook) -> None:
     reader = _Reader(table, book)
-    columns = [table.header.named(name) for name in _TIMES]
-    moments = [next(filter(None, (row[column] for column in columns)), "") for row in table.rows]
+    timed = [table.header.named(name) for name in _TIMES]
+    moments = [next(filter(None, (row[column] for column in timed)), "") for row in table.rows]
     doses = (*reader.parts, reader.carbs, reader.basal)
     book.read(table, moments, reader.read_row, untimed="rows without a time", doses=doses)

@@ -1,6 +1,7 @@
 """Tidepool's JSON and CSV exports, and its workbook with a sheet for each type of record."""
 
 import re
+from contextlib import suppress
 from statistics import median
 
 from vigil import records
@@ -44,26 +45,30 @@ class _Reader:
         types = table.column(self.type)
         # The API counts milliseconds, and the export minutes, under the same name.
         lengths = [row[self.duration] for row, kind in zip(table.rows, types, strict=True) if kind == "basal"]
-        sizes = [float(cell) for cell in lengths if re.fullmatch(r"[1-9]\d*(\.\d+)?", cell)]
+        sizes = []
+        for cell in filter(values.is_amount, lengths):
+            with suppress(values.BadValue):
+                sizes.append(values.number(cell))
         self.per_minute = 60_000 if sizes and median(sizes) > _LONGEST_MIN else 1
         self.has_boluses = "bolus" in types
         self.title = table.title
+        self.has_offsets = any(table.column(table.header.named("timezoneOffset")))
         self.in_utc = table.header.has("Zulu Time")
 
     def read_row(self, row: Row) -> None:
         book = self.book
-        item = {key: row[column] for key, column in self.columns}
+        item = {key: values.present(row[column]) for key, column in self.columns}
         kind = words.fold(row[self.type] or self.title).replace(" ", "")
         kind = _SHEETS.get(kind, kind)
         if book.offset_s is None and self.in_utc:
             book.set_offset(0)
         if item["timezoneOffset"] and book.offset_s is not None:
             book.set_offset(round(values.number(item["timezoneOffset"]) * 60))
-        elif book.offset_s == 0:
+        elif book.offset_s == 0 or self.has_offsets:
             book.knows_zone = False
         before = len(book.entries)
         book.source = f"{item['deviceId']} {item['uploadId']}"
-        self._record(kind, item | {"duration": row[self.duration]})
+        self._record(kind, item | {"duration": values.present(row[self.duration])})
         if len(book.entries) == before:
             book.skip(f"records of type {quoted(row[self.type] or self.title)} with nothing to import")
 
@@ -75,11 +80,13 @@ class _Reader:
             book.glucose_unit = book.glucose_unit or unit
         elif kind == "smbg" or (kind == "deviceevent" and item["subType"] == "calibration"):
             book.fingerstick(item["value"], unit)
+        elif kind == "bolus" and not (item["normal"] or item["extended"]):
+            book.leave_out("boluses without an amount")
         elif kind == "bolus":
             book.amount(
                 records.BOLUS, sum(values.number(item[part] or "0") for part in ("normal", "extended"))
             )
-            if item["extended"]:
+            if values.is_amount(item["extended"]):
                 book.remark("an extended bolus is read as given all at its start")
         elif kind == "basal":
             self._basal(item)

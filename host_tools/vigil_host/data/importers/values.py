@@ -17,6 +17,7 @@ _LEAST_MG_DL, _MOST_MG_DL = 10, 1000
 _NUMBER = r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d{1,3})?"
 _LONGEST_NUMBER = 48
 _QUANTITY = re.compile(rf"([<>]?)=? ?({_NUMBER}) ?(\D*)")
+_GROUPED = re.compile(r"[1-9]\d{0,2}(?:([.,])\d{3}(?:\1\d{3})+|(?:\s\d{3})+)")  # 1,800 could be a decimal
 _SUFFIXES = ("", "g", "grams", "u", "iu", "ie", "unit", "units", "u h", "min")
 _MISSING = {"", "na", "n a", "nan", "null", "none", "nil"}
 
@@ -37,6 +38,11 @@ def is_missing(text: str) -> bool:
     return words.fold(text) in _MISSING
 
 
+def present(text: str) -> str:
+    """Empty for what R, pandas and databases write in an empty cell."""
+    return "" if text in ("NA", "NaN", "nan", "null", "NULL", "None", "undefined") else text
+
+
 def _split(text: str) -> tuple[str, float, str] | None:
     """A number, with any < or > before it and any unit after it."""
     match = len(text) <= _LONGEST_NUMBER and _QUANTITY.fullmatch(unicodedata.normalize("NFKC", text))
@@ -45,8 +51,8 @@ def _split(text: str) -> tuple[str, float, str] | None:
 
 @lru_cache(maxsize=4096)
 def number(text: str) -> float:
-    parts = _split(text)
-    if not parts or parts[0] or words.fold(parts[2]) not in _SUFFIXES:
+    parts = _split(re.sub(r"\D", "", text) if _GROUPED.fullmatch(text) else text.replace("\u2212", "-"))
+    if not parts or parts[0] or words.fold(parts[2]) not in _SUFFIXES or parts[2].startswith("-"):
         raise BadValue(f"{quoted(text)} is not a number")
     if abs(parts[1]) > 1e15:
         raise BadValue(f"{quoted(text)} is too large")
