@@ -23,6 +23,8 @@ from vigil_host.report.subject import Subject
 NOTES = ["<script>alert(1)</script>", "=1+1", "$x$ \\frac{", "a) Tj (b & c", "борщ", "w" * 300]
 SECTIONS = [
     "Ambulatory Glucose Profile",
+    "Findings",
+    "Insulin and carbohydrate",
     "Daily traces",
     "Episodes",
     "Estimated HbA1c",
@@ -66,7 +68,8 @@ class Document(HTMLParser):
 
 
 def test_the_html_stands_alone_and_shows_the_figures_of_vigil_metrics(vigil, trace_file, tmp_path):
-    status, printed, _ = vigil("report", trace_file, "--out", tmp_path / "a.html", "--name", "<b>", "--json")
+    words = ("report", trace_file, "--out", tmp_path / "a.html", "--name", "<b>", "--json")
+    status, printed, _ = vigil(*words, "--full")
     assert (status, json.loads(printed)["pages"]) == (0, SECTIONS)
     document = Document(tmp_path / "a.html")
     assert not document.tags & {"script", "img", "link", "b"}
@@ -103,6 +106,12 @@ def shaped(kind):
     if kind in ("steady", "erratic", "gappy"):
         return noted(kind, 15)
     trace = generated("steady", 4)
+    if kind == "pump":
+        trace = generated("erratic", 9)
+        trace.events += [Event(START_S + 7200 * n, records.BASAL, 350 * (n % 5)) for n in range(108)]
+        trace.events.sort(key=lambda event: event.time_s)
+        trace.left_out, trace.remarks = ["w " * 200] * 3, ["w " * 200] * 20
+        return trace
     if kind == "years apart":
         trace.readings.append(Reading(START_S + 3000 * 86400, 1000))
     elif kind in ("all low", "all high"):
@@ -119,6 +128,7 @@ def shaped(kind):
         ("steady", True, "wellness"),
         ("erratic", False, "diabetes"),
         ("gappy", True, "diabetes"),
+        ("pump", True, "diabetes"),
         ("years apart", False, "wellness"),
         ("all low", False, "diabetes"),
         ("all high", True, "diabetes"),

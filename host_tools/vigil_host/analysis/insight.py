@@ -76,6 +76,10 @@ class Analysis:
     @cached_property
     def _summary(self) -> dict[str, int | None]:
         def keep(kind: str, start_s: int, end_s: int, furthest_x10: int, is_extended: bool) -> None:
+            # Episodes are found on a five-minute grid, which can pass between the furthest readings.
+            inside = (one for one in self._between(start_s, end_s) if isinstance(one, records.Reading))
+            values_x10 = [one.mg_dl_x10 for one in inside if one.has_value()] or [furthest_x10]
+            furthest_x10 = min(values_x10) if kind.endswith("low") else max(values_x10)
             self._episodes.append(Episode(kind, start_s, end_s, furthest_x10 / 10, is_extended))
 
         return finish(summarize(self.history, self.start_s, self.end_s, self.ideal_mg_dl, keep))

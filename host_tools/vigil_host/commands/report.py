@@ -7,6 +7,7 @@ from pathlib import Path
 from vigil_host import output, report
 from vigil_host.commands import insight_options
 from vigil_host.errors import VigilError
+from vigil_host.report import wording
 from vigil_host.report.page import printable
 from vigil_host.report.subject import Subject
 
@@ -19,7 +20,25 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--profile", choices=("child", "adult"), default="adult", help="of the risk surface (default: adult)"
     )
+    parser.add_argument(
+        "--add",
+        type=_extras,
+        action="extend",
+        default=[],
+        metavar="PAGES",
+        help=f"add to the short report, with commas between: {', '.join(report.EXTRAS)}",
+    )
+    parser.add_argument(
+        "--full", dest="add", action="store_const", const=list(report.EXTRAS), help="add them all"
+    )
     insight_options.configure(parser)
+
+
+def _extras(text: str) -> list[str]:
+    names = [name.strip().lower() for name in text.split(",")]
+    if not set(names) <= set(report.EXTRAS):
+        raise argparse.ArgumentTypeError(f"{text!r} is not among {', '.join(report.EXTRAS)}")
+    return names
 
 
 def run(args: argparse.Namespace) -> None:
@@ -30,8 +49,9 @@ def run(args: argparse.Namespace) -> None:
         from vigil_host.report.to_html import write
     else:
         raise VigilError(f"{args.out}: the report's name must end in .html or .pdf")
-    with output.whole_file(args.out, args.file) as scratch:
-        subject = Subject(insight_options.analyse(args, {}), printable(args.name), args.mmol, args.profile)
+    with output.whole_file(args.out, *insight_options.files(args)) as scratch:
+        analysis = insight_options.analyse(args, {})
+        subject = Subject(analysis, printable(args.name), args.mmol, args.profile)
         if not subject.trace.readings:
             where = " in that period" if subject.analysis.trace.readings else ""
             raise VigilError(f"{args.file}: has no sensor readings{where}, and a report needs some")
@@ -41,13 +61,18 @@ def run(args: argparse.Namespace) -> None:
                 f" {_MOST_DAYS:,}; choose a period with --days, --from or --to"
             )
         with output.progress("Drawing", len(report.SECTIONS) + 1) as advance:
-            pages = report.compose(subject, advance)
+            pages = report.compose(subject, advance, args.add)
             write(
                 pages,
                 ", ".join(filter(None, ("Glucose report", subject.name, subject.period_text()))),
                 scratch,
             )
     if args.json:
-        output.print_json({"out": str(args.out), "pages": [page.title for page in pages]})
+        found = [wording.describe(subject, finding)._asdict() for finding in subject.findings]
+        output.print_json({"out": str(args.out), "pages": [page.title for page in pages], "findings": found})
     else:
-        print(f"Wrote {args.out}: {len(pages)} pages", file=sys.stdout if args.out.is_file() else sys.stderr)
+        more = " (--full has more)" * (not args.add)
+        print(
+            f"Wrote {args.out}: {len(pages)} pages{more}",
+            file=sys.stdout if args.out.is_file() else sys.stderr,
+        )

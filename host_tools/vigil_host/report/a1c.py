@@ -28,7 +28,7 @@ _GRID = (4, 14)
 
 
 def _both_units(pct: float) -> str:
-    return f"{pct:.1f}% ({ea1c.mmol_mol(round(pct * 1000))} mmol/mol)"
+    return f"{pct:.1f}% ({ea1c.mmol_mol(round(round(pct, 1) * 1000))} mmol/mol)"
 
 
 def pages(subject: Subject) -> Iterator[Page]:
@@ -40,10 +40,13 @@ def pages(subject: Subject) -> Iterator[Page]:
         for lab in history.labs
         if analysis.start_s - _LAB_REACH_S <= lab.time_s <= analysis.end_s + _LAB_REACH_S
     ]
+    if not labs and not any(one.status == "shown" and one.pct for one in estimates):
+        return
     page = Page("Estimated HbA1c")
     about = (
         "The estimate follows mean glucose with a delay of about 20 days, as HbA1c itself does, and each"
         " laboratory value recalibrates it. It is an estimate, and does not replace the test."
+        " The GMI on page 1 is of the whole period's mean, so the two can differ."
     )
     y = page.heading(TOP, "Over time", about)
     if shown := [one for one in estimates if one.status == "shown" and one.pct]:
@@ -56,14 +59,21 @@ def pages(subject: Subject) -> Iterator[Page]:
             LEFT, y + 14, "No estimate yet: it needs three days of readings, and 70% wear.", 9, bold=True
         )
     _course(page, subject, estimates, labs, Box(LEFT + 36, y + 36, RIGHT - 6, y + 276))
+    if any(lab.estimate_pct for lab in labs):
+        _against_laboratory(page, subject, labs, y + 336)
+    elif labs:
+        _listing(page, subject, labs, page.heading(y + 336, "Laboratory values"), LEFT)
+    yield page
+
+
+def _against_laboratory(page: Page, subject: Subject, labs: list[a1c.LabResult], y: float) -> None:
     about = (
         "Each point is a laboratory value against the estimate just before it. Zone A: within 10%, or both"
         " under 6%, or both over 10%. Zone B: within 20%. Zone C: further apart."
     )
-    y = page.heading(y + 336, "Against the laboratory", about)
+    y = page.heading(y, "Against the laboratory", about)
     _error_grid(page, labs, Box(LEFT + 36, y + 6, LEFT + 276, y + 246))
-    _listing(page, subject, labs, y + 6)
-    yield page
+    _listing(page, subject, labs, y + 6, LEFT + 298)
 
 
 def _course(
@@ -71,9 +81,6 @@ def _course(
 ) -> None:
     points = [(subject.day(lab.time_s), lab.lab_pct) for lab in labs]
     levels = [one.pct for one in estimates if one.pct] + [pct for _, pct in points]
-    if not levels:
-        page.notice(box, "Not enough data")
-        return
     days = [*subject.day_span, *(day for day, _ in points)]
     margin = (max(days) - min(days)) / 50
     span = math.floor(min(levels) - 0.4), math.ceil(max(levels) + 0.4)
@@ -87,7 +94,7 @@ def _course(
     chart.dots(points, PURPLE, 7.5)
     chart.frame()
     key = ((BLUE, "Estimate"), (GREY, "Dashed: too few readings to rely on"), (PURPLE, "Laboratory"))
-    page.legend(box.bottom + 26, key, box.left)
+    page.legend(box.bottom + 26, key if labs else key[:2], box.left)
 
 
 def _error_grid(page: Page, labs: list[a1c.LabResult], box: Box) -> None:
@@ -108,11 +115,7 @@ def _error_grid(page: Page, labs: list[a1c.LabResult], box: Box) -> None:
     chart.frame()
 
 
-def _listing(page: Page, subject: Subject, labs: list[a1c.LabResult], y: float) -> None:
-    left = LEFT + 298
-    if not labs:
-        page.paragraph(y + 8, "No laboratory value was logged. In a trace, its column is hba1c_pct.", left)
-        return
+def _listing(page: Page, subject: Subject, labs: list[a1c.LabResult], y: float, left: float) -> None:
     columns = (
         Column("Date", 68, "left"),
         Column("Laboratory", 60),

@@ -6,7 +6,7 @@ from itertools import groupby
 
 from vigil.glucose import ea1c
 from vigil_host.data.trace import EPOCH
-from vigil_host.report import daily
+from vigil_host.report import daily, wording
 from vigil_host.report.chart import Chart, hour_ticks
 from vigil_host.report.page import (
     AMBER,
@@ -42,11 +42,26 @@ _ZONES = (
 
 def pages(subject: Subject) -> Iterator[Page]:
     page = Page("Ambulatory Glucose Profile")
+    _headline(page, subject)
     _ranges(page, subject)
     _statistics(page, subject)
     _profile(page, subject, 318)
     _last_days(page, subject, 614)
     yield page
+
+
+def _headline(page: Page, subject: Subject) -> None:
+    if subject.findings:
+        first = subject.findings[0]
+        title = wording.describe(subject, first).title
+        page.text(
+            LEFT,
+            300 if subject.analysis.is_representative else 304,
+            f"First finding: {title[0].lower()}{title[1:]}. See page 2.",
+            8,
+            RED if first.lows else DARK_AMBER,
+            bold=True,
+        )
 
 
 def _percent(value: float | None) -> str:
@@ -67,7 +82,7 @@ def _ranges(page: Page, subject: Subject) -> None:
         if subject.is_wellness
         else "those for type 1 and type 2 diabetes"
     )
-    page.heading(TOP, "Time in ranges", f"Goals are {goals}.", right=_MIDDLE)
+    page.heading(TOP, "Time in ranges", f"Goals are {goals}. Shares are rounded.", right=_MIDDLE)
     step = 1.8 if subject.mmol else 1
     rows = (
         ("Very high", f"over {level(250)}", "very_high_pct", ORANGE, _goal(subject, "very_high_pct")),
@@ -111,7 +126,9 @@ def _statistics(page: Page, subject: Subject) -> None:
     page.heading(TOP, "Glucose statistics", f"From {len(subject.trace.readings):,} readings.", left)
     mean, gmi, gri = figures["mean_mg_dl"], figures["gmi_pct"], figures["gri"]
     mean_goal = f"Goal: under {subject.glucose(subject.target('mean_mg_dl'))} {subject.unit}"
-    gmi_about = f"{ea1c.mmol_mol(round(gmi * 1000))} mmol/mol; not a laboratory HbA1c" if gmi else ""
+    gmi_about = (
+        f"{ea1c.mmol_mol(round(round(gmi, 1) * 1000))} mmol/mol; not a laboratory HbA1c" if gmi else ""
+    )
     tight = (
         f"{subject.glucose(70)}–{subject.glucose(140)} {subject.unit}. {_goal(subject, 'tight_pct', 'over')}"
     )
@@ -135,7 +152,7 @@ def _statistics(page: Page, subject: Subject) -> None:
         page.text(RIGHT, y + 5, value, 13, bold=True, align="right")
     if not subject.analysis.is_representative:
         caution = "Less than 14 days with 70% wear: these figures may not represent the usual pattern."
-        page.text(LEFT, 300, caution, 8, DARK_AMBER, bold=True)
+        page.text(LEFT, 294 if subject.findings else 300, caution, 8, DARK_AMBER, bold=True)
 
 
 def smoothed(slots: list[tuple[float, ...] | None]) -> list[tuple[float, ...] | None]:
@@ -212,4 +229,6 @@ def _last_days(page: Page, subject: Subject, y: float) -> None:
             chart.y_axis(subject.limit_ticks(70, 180), subject.unit, has_grid=False)
         date = EPOCH + timedelta(days=day)
         page.text(left + 3, top + 8, f"{date:%a} {date.day} {date:%b}", 6.5, GREY)
+        if day not in subject.curves:
+            page.text(left + width / 2, top + 34, "No readings", 7, GREY, align="centre")
         chart.frame()

@@ -103,3 +103,13 @@ class Chart:
     def frame(self) -> None:
         corners = self.box.corners()
         self.page.line([*corners, corners[0]], "#a9b2bb")
+
+
+class GlucoseChart(Chart):
+    """The sensor's range on a logarithmic scale, which gives lows a quarter of the height."""
+
+    def __init__(self, page: Page, box: Box, x_span: Span) -> None:
+        super().__init__(page, box, x_span, (math.log(36), math.log(420)))
+
+    def y(self, value: float) -> float:
+        return max(super().y(math.log(max(value, 37))), self.box.top)

@@ -23,6 +23,8 @@ def _minutes(episode: Episode) -> float:
 def pages(subject: Subject) -> Iterator[Page]:
     page = Page("Episodes")
     episodes = subject.analysis.episodes
+    if not episodes:
+        return
     by_kind = {kind: [episode for episode in episodes if episode.kind == kind] for kind in _KINDS}
     about = (
         "An episode begins after 15 minutes past a limit and ends after 15 minutes back. Each very low or"

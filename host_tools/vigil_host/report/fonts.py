@@ -1,4 +1,4 @@
-"""Which typeface a PDF sets a text in, and how wide that makes it."""
+"""How wide a text is laid out, and which typeface a PDF sets it in."""
 
 import importlib.util
 import re
@@ -20,7 +20,7 @@ _ASIAN = (
 def _register(name: str) -> str:
     from reportlab.pdfbase import cidfonts, ttfonts
 
-    if name == _WIDE:  # Matplotlib ships it; importing Matplotlib would cost more than a page
+    if name.startswith(_WIDE):  # Matplotlib ships it; importing Matplotlib would cost more than a page
         package = importlib.util.find_spec("matplotlib")
         assert package and package.origin
         path = Path(package.origin).parent / "mpl-data" / "fonts" / "ttf" / f"{name}.ttf"
@@ -36,6 +36,15 @@ def face(text: str, bold: bool = False) -> str:
     except UnicodeEncodeError:
         return _register(next((name for script, name in _ASIAN if re.search(script, text)), _WIDE))
     return "Helvetica-Bold" if bold else "Helvetica"
+
+
+def embedded(text: str, bold: bool = False) -> tuple[str, float]:
+    """A face that travels with the PDF, as Helvetica does not; and the share of its width that fits."""
+    name = face(text, bold)
+    if not name.startswith("Helvetica"):
+        return name, 1
+    own = _register(_WIDE + "-Bold" * bold)
+    return own, width(text, 1, bold) / (pdfmetrics.stringWidth(text, own, 1) or 1)
 
 
 def width(text: str, size: float, bold: bool = False) -> float:

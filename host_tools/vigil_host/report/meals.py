@@ -39,10 +39,6 @@ def pages(subject: Subject) -> Iterator[Page]:
     found = [response for response in subject.analysis.responses if response.kind != records.ACTIVITY]
     meals = sorted((meal for meal in found if meal.peak_x10), key=lambda meal: -(meal.area_2h or 0))
     if not meals:
-        page.notice(
-            Box(LEFT, TOP, RIGHT, TOP + 120), "No meal with readings around it was logged or detected"
-        )
-        yield page
         return
     logged = sum(meal.origin != "detected" for meal in meals)
     about = (
@@ -52,6 +48,9 @@ def pages(subject: Subject) -> Iterator[Page]:
     y = page.heading(TOP, "Responses by time of day", about)
     _overlays(page, subject, meals, y + 12)
     ranked = [meal for meal in meals if meal.area_2h is not None]
+    if not ranked:
+        yield page
+        return
     about = f"By the area above the starting value in the first two hours, in {subject.unit} × minutes." + (
         " Impact goes by the peak." if subject.is_wellness else " The grade goes by the peak, or by a low."
     )
@@ -74,10 +73,11 @@ def _rise(meal: Response) -> list[Point]:
 def _overlays(page: Page, subject: Subject, meals: list[Response], y: float) -> None:
     top = max(max(rise for meal in meals for _, rise in _rise(meal)), 40) * 1.05
     width = (RIGHT - LEFT - 36 - 2 * 12) / 3
-    for index, (name, first, last) in enumerate(_PARTS_OF_DAY):
-        curves = [
-            _rise(meal) for meal in meals if first <= (subject.day(meal.start_s) * 24 - 4) % 24 + 4 < last
-        ]
+    parts = {
+        name: [_rise(meal) for meal in meals if first <= (subject.day(meal.start_s) * 24 - 4) % 24 + 4 < last]
+        for name, first, last in _PARTS_OF_DAY
+    }
+    for index, (name, curves) in enumerate(part for part in parts.items() if part[1]):
         left = LEFT + 36 + index * (width + 12)
         chart = Chart(page, Box(left, y, left + width, y + 120), (0, _HOURS), (-top / 2, top))
         page.text(left, y - 4, f"{name} ({len(curves)})", 8, bold=True)

@@ -7,21 +7,30 @@ from vigil_host.report.page import BOTTOM, GREY, LEFT, RIGHT, RULE, TOP, Page, w
 from vigil_host.report.subject import Subject
 
 _LONGEST = 2000  # characters of one note
+_FEW, _SHORT = 25, 200  # notes, and characters of each, in the short report
 _LINE = 10.5
 _TEXT_LEFT = LEFT + 112
 
 
 def _entries(subject: Subject) -> Iterator[tuple[str, str, str]]:
     """A heading, a label and a text."""
-    for reason, count in subject.trace.skipped.items():
-        yield "About the file", f"Left out: {count:,}", reason
-    for remark in subject.trace.remarks:
-        yield "About the file", "Assumed", remark
+    if not subject.is_short:
+        for what in subject.trace.left_out:
+            yield "About the file", "Insulin or carbs left out", what
+        for reason, count in subject.trace.skipped.items():
+            yield "About the file", f"Left out: {count:,}", reason
+        for remark in subject.trace.remarks:
+            yield "About the file", "Assumed", remark
     first, end = subject.day_span
-    for event in subject.trace.events:
-        if event.kind == records.NOTE and event.text and first <= subject.day(event.time_s) < end:
-            text = event.text[:_LONGEST] + "…" * (len(event.text) > _LONGEST)
-            yield "The wearer's notes", subject.when(event.time_s), text
+    notes = [
+        event
+        for event in subject.trace.events
+        if event.kind == records.NOTE and event.text and first <= subject.day(event.time_s) < end
+    ]
+    shown, longest = (notes[-_FEW:], _SHORT) if subject.is_short else (notes, _LONGEST)
+    heading = "The wearer's notes" + f" (the last {_FEW} of {len(notes):,})" * (len(shown) < len(notes))
+    for event in shown:
+        yield heading, subject.when(event.time_s), event.text[:longest] + "…" * (len(event.text) > longest)
 
 
 def pages(subject: Subject) -> Iterator[Page]:

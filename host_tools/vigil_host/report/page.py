@@ -14,7 +14,7 @@ ROW = 13.5
 INK, GREY, RULE, PANEL, WHITE = "#1c2733", "#5d6874", "#d3d9df", "#f2f5f8", "#ffffff"
 NAVY, BLUE, PURPLE = "#17395c", "#2b6cb0", "#6b46a8"
 DARK_RED, RED, GREEN, AMBER, ORANGE = "#8e1b1b", "#d93a33", "#2e9455", "#f2b426", "#e5771e"
-PALE_GREEN, DARK_AMBER = "#e6f3ea", "#96690a"
+PALE_GREEN, PALE_RED, PALE_BLUE, DARK_AMBER = "#e6f3ea", "#fbd9d6", "#a3c4e8", "#96690a"
 GRADE_COLOURS = {"good": "#20753f", "fair": DARK_AMBER, "poor": "#b9251f"}
 
 Point = tuple[float, float]

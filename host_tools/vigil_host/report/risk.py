@@ -59,12 +59,17 @@ def pages(subject: Subject) -> Iterator[Page]:
         _surface(chart, table)
     _path(chart, subject, found.states)
     about = "Risk is charged to the latest logged event that could explain it. This shows timing, not cause."
-    _causes(page, found, page.heading(y + 462, "What carried the risk", about))
+    if found.shares:
+        _causes(page, found, page.heading(y + 462, "What carried the risk", about))
     yield page
-    page = Page("Risk by meal and night")
-    _meals(page, subject, [share for share in found.shares if share.cause == "meal"])
-    _nights(page, subject, found.nights, 470)
-    yield page
+    meals = [share for share in found.shares if share.cause == "meal"]
+    page = Page("Risk by " + " and ".join(["meal"] * bool(meals) + ["night"] * bool(found.nights)))
+    if meals:
+        _meals(page, subject, meals)
+    if found.nights:
+        _nights(page, subject, found.nights, 470 if meals else TOP)
+    if meals or found.nights:
+        yield page
 
 
 def _surface(chart: Chart, table: RiskTable) -> None:
@@ -115,16 +120,21 @@ def _path(chart: Chart, subject: Subject, states: list[State]) -> None:
 
 def _causes(page: Page, found: Exposure, y: float) -> None:
     total = found.total or 1
-    chart = Chart(page, Box(LEFT + 90, y + 2, RIGHT - 130, y + 142), (0, 100), (len(_CAUSES), 0))
+    causes = {
+        cause: name for cause, name in _CAUSES.items() if any(one.cause == cause for one in found.shares)
+    }
+    chart = Chart(
+        page, Box(LEFT + 90, y + 2, RIGHT - 130, y + 2 + 28 * len(causes)), (0, 100), (len(causes), 0)
+    )
     chart.x_axis(((pct, f"{pct}%") for pct in range(0, 101, 25)), "Share of all the risk")
-    chart.y_axis(((row + 0.5, name) for row, name in enumerate(_CAUSES.values())), has_grid=False, size=8)
-    for row, cause in enumerate(_CAUSES):
+    chart.y_axis(((row + 0.5, name) for row, name in enumerate(causes.values())), has_grid=False, size=8)
+    for row, cause in enumerate(causes):
         shares = [share for share in found.shares if share.cause == cause]
         low, high = (100 * sum(getattr(share, side) for share in shares) / total for side in ("low", "high"))
         chart.bars([(0, row + 0.2, low, row + 0.8)], RED)
         chart.bars([(low, row + 0.2, low + high, row + 0.8)], ORANGE)
-        text = f"{low + high:.0f}% (lows {low:.0f}%, highs {high:.0f}%)" if shares else "None"
-        page.text(chart.box.right + 10, chart.y(row + 0.5) + 3, text, 8, INK if shares else GREY)
+        text = f"{low + high:.0f}% (lows {low:.0f}%, highs {high:.0f}%)"
+        page.text(chart.box.right + 10, chart.y(row + 0.5) + 3, text, 8, INK)
     page.legend(chart.box.bottom + 38, _KEY, chart.box.left)
 
 
@@ -137,9 +147,6 @@ def _meals(page: Page, subject: Subject, meals: list[Share]) -> None:
     about = "The mean risk in the hours after each logged meal, up to four, by the time of day it was eaten."
     y = page.heading(TOP, "By meal", about)
     box = Box(LEFT + 36, y + 4, RIGHT - 10, y + 174)
-    if not meals:
-        page.notice(Box(LEFT, y, RIGHT, 440), "No carbohydrate was logged in this period")
-        return
     top = max(sum(_hourly(meal)) for meal in meals) * 1.06 + 1
     chart = Chart(page, box, (0, 24), (0, top))
     chart.x_axis(hour_ticks(3))
@@ -179,9 +186,6 @@ def _nights(page: Page, subject: Subject, nights: list[Share], y: float) -> None
     about = "The mean risk from 22:00 to 07:00, by the evening's date. Highs point up and lows down."
     y = page.heading(y, "By night", about)
     box = Box(LEFT + 36, y + 4, RIGHT - 10, y + 254)
-    if not nights:
-        page.notice(box._replace(left=LEFT, right=RIGHT), "No readings at night")
-        return
     risks = [(int(subject.day(night.time_s)), *_hourly(night)) for night in nights]
     lowest, highest = (max(max(risk[side] for risk in risks), 10) * 1.06 for side in (1, 2))
     lowest = max(lowest, highest / 8)

@@ -8,8 +8,12 @@ from functools import cached_property
 
 from vigil import records, units
 from vigil.insight import goals
+from vigil.insight.series import finish
+from vigil.insight.summary import summarize
+from vigil_host.analysis.findings import Finding, Patterns
 from vigil_host.analysis.insight import Analysis
 from vigil_host.commands.insight_options import glucose_text
+from vigil_host.data import doses
 from vigil_host.data.trace import EPOCH
 from vigil_host.report.chart import Ticks, round_ticks
 from vigil_host.report.page import Point
@@ -19,6 +23,7 @@ NOT_KNOWN = "–"
 
 _MG_DL_PER_MMOL = 18.016
 _GAP_S = 25 * 60
+_MOST_FINDINGS = 4
 _WORDS = {records.BELOW_RANGE_X10: "LOW", records.ABOVE_RANGE_X10: "HIGH"}
 
 
@@ -40,6 +45,7 @@ class Subject:
         self, analysis: Analysis, name: str = "", mmol: bool = False, profile: str = "adult"
     ) -> None:
         self.analysis, self.name, self.mmol, self.profile = analysis, name, mmol, profile
+        self.is_short = False  # then long sections show only their latest part
         self.unit = units.name(mmol)
         self.is_wellness = analysis.settings.mode == "wellness"
         whole = analysis.trace
@@ -98,6 +104,44 @@ class Subject:
         first, end = self.day_span
         dates = dict.fromkeys(date_text(EPOCH + timedelta(days=day)) for day in (first, end - 1))
         return f"{' – '.join(dates)} ({counted(end - first, 'day')})"
+
+    def day_figures(self, day: int) -> dict[str, int | None]:
+        """In thousandths, as the firmware gives them."""
+        readings = self.trace.readings
+        first, end = (
+            bisect_left(readings, at, key=lambda one: self.day(one.time_s)) for at in (day, day + 1)
+        )
+        if first >= end:
+            return {}
+        last_s = readings[end - 1].time_s
+        end_s = min(last_s + DAY_S - self.trace.local_s(last_s) % DAY_S, self.analysis.end_s)
+        return finish(
+            summarize(self.analysis.history, readings[first].time_s, end_s, self.analysis.ideal_mg_dl)
+        )
+
+    @cached_property
+    def patterns(self) -> Patterns:
+        return Patterns(self.analysis, self.trace.readings)
+
+    @cached_property
+    def findings(self) -> list[Finding]:
+        return self.patterns.findings()[:_MOST_FINDINGS]
+
+    @cached_property
+    def totals(self) -> dict[int, doses.Totals]:
+        """Of whole calendar days, as `vigil convert` gives them."""
+        days = range(*self.day_span)
+        return {day: totals for day, totals in doses.daily(self.analysis.trace).items() if day in days}
+
+    @cached_property
+    def rates(self) -> dict[int, list[tuple[float, float, float, str]]]:
+        """By local day, each basal rate's first and last hour, its U/h and its label."""
+        found, days = defaultdict(list), range(*self.day_span)
+        for day, rate in doses.rates_by_day(self.analysis.trace):
+            if day in days:
+                hour = (self.day(rate.start_s) - day) * 24
+                found[day].append((hour, hour + (rate.end_s - rate.start_s) / 3600, rate.u_h, rate.label))
+        return dict(found)
 
     @cached_property
     def curves(self) -> dict[int, list[list[Point]]]:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from html import escape
 from pathlib import Path
 
+from vigil_host.report import fonts
 from vigil_host.report.page import HEIGHT, NAVY, WIDTH, Box, Page, Shape, Text
 
 _ANCHORS = {"left": "", "centre": ' text-anchor="middle"', "right": ' text-anchor="end"'}
@@ -64,6 +65,9 @@ def _text(text: Text) -> str:
     x, y = f"{text.x:.1f}", f"{text.y:.1f}"
     looks = f'font-size="{text.size}" fill="{text.colour}"{_ANCHORS[text.align]}'
     looks += ' font-weight="bold"' * text.bold + f' transform="rotate(-90 {x} {y})"' * text.upward
+    # Whatever font stands in for a missing one, the text keeps to the room that it was given.
+    width = fonts.width(text.text, text.size, text.bold)
+    looks += f' textLength="{width:.1f}" lengthAdjust="spacingAndGlyphs"'
     return f'<text x="{x}" y="{y}" {looks}>{escape(text.text)}</text>'
 
 

@@ -41,9 +41,12 @@ def _colour(code: str) -> str:
 def _text(canvas: Canvas, text: Text) -> None:
     turn = "0 1 -1 0" if text.upward else "1 0 0 1"
     canvas.addLiteral(f"{turn} {text.x:.1f} {HEIGHT - text.y:.1f} cm {_colour(text.colour)} rg")
-    canvas.setFont(fonts.face(text.text, text.bold), text.size)
-    share = _ALIGNED[text.align]
-    canvas.drawString(share and -share * fonts.width(text.text, text.size, text.bold), 0, text.text)
+    face, stretch = fonts.embedded(text.text, text.bold)
+    line = canvas.beginText(-_ALIGNED[text.align] * fonts.width(text.text, text.size, text.bold), 0)
+    line.setFont(face, text.size)
+    line.setHorizScale(100 * stretch)
+    line.textOut(text.text)
+    canvas.drawText(line)
 
 
 def _shape(canvas: Canvas, shape: Shape) -> None:

@@ -17,6 +17,7 @@ from vigil_host.report.page import (
     Cell,
     Column,
     Page,
+    Point,
 )
 from vigil_host.report.subject import NOT_KNOWN, Subject
 
@@ -55,38 +56,35 @@ _METRICS = (
 
 def pages(subject: Subject) -> Iterator[Page]:
     page = Page("Variability")
-    _phase_plots(page, subject)
-    _metrics(page, subject, 334)
+    if subject.analysis.summary["mean_mg_dl"] is None:
+        return
+    rates, risks = subject.analysis.phase()
+    if rates and risks:
+        _phase_plots(page, subject, rates, risks)
+    _metrics(page, subject, 334 if rates and risks else TOP)
     yield page
 
 
-def _phase_plots(page: Page, subject: Subject) -> None:
-    rates, risks = subject.analysis.phase()
+def _phase_plots(page: Page, subject: Subject, rates: list[Point], risks: list[Point]) -> None:
     middle = LEFT + 272
     page.heading(TOP, "Phase plot: glucose and its rate", "The tighter the cloud, the steadier the glucose.")
     about = "Lows are negative. Points far from the diagonal are fast changes."
     y = page.heading(TOP, "Phase plot: risk an hour apart", about, middle)
     box = Box(LEFT + 36, y, middle - 20, y + 185)
-    if rates:
-        chart = Chart(page, box, (30, 410), (-5, 5))
-        chart.bars([(70, -5, 180, 5)], PALE_GREEN)
-        chart.x_axis(subject.round_ticks(30, 410, 5), f"Glucose, {subject.unit}")
-        chart.y_axis(subject.round_ticks(-5, 5, 6), f"{subject.unit} a minute")
-        chart.dots(rates, BLUE, 1.3, 0.6)
-        chart.frame()
-    else:
-        page.notice(box._replace(left=LEFT), "Not enough readings")
+    chart = Chart(page, box, (30, 410), (-5, 5))
+    chart.bars([(70, -5, 180, 5)], PALE_GREEN)
+    chart.x_axis(subject.round_ticks(30, 410, 5), f"Glucose, {subject.unit}")
+    chart.y_axis(subject.round_ticks(-5, 5, 6), f"{subject.unit} a minute")
+    chart.dots(rates, BLUE, 1.3, 0.6)
+    chart.frame()
     box = box._replace(left=middle + 36, right=RIGHT)
-    if risks:
-        reach = max(max(abs(risk) for pair in risks for risk in pair), 10) * 1.05
-        chart = Chart(page, box, (-reach, reach), (-reach, reach))
-        chart.x_axis(round_ticks(-reach, reach, 7), "Risk index an hour earlier")
-        chart.y_axis(round_ticks(-reach, reach, 7), "Risk index")
-        chart.lines([[(-reach, -reach), (reach, reach)]], GREY, 0.5, is_dashed=True)
-        chart.dots(risks, BLUE, 1.3, 0.6)
-        chart.frame()
-    else:
-        page.notice(box._replace(left=middle), "Not enough readings")
+    reach = max(max(abs(risk) for pair in risks for risk in pair), 10) * 1.05
+    chart = Chart(page, box, (-reach, reach), (-reach, reach))
+    chart.x_axis(round_ticks(-reach, reach, 7), "Risk index an hour earlier")
+    chart.y_axis(round_ticks(-reach, reach, 7), "Risk index")
+    chart.lines([[(-reach, -reach), (reach, reach)]], GREY, 0.5, is_dashed=True)
+    chart.dots(risks, BLUE, 1.3, 0.6)
+    chart.frame()
 
 
 def _value(subject: Subject, name: str, value: float | None) -> str:
@@ -129,9 +127,4 @@ def _metrics(page: Page, subject: Subject, y: float) -> None:
         Column("Target", 91),
         Column("Grade", 68),
     )
-    y = page.table(page.heading(y, "Metrics and grades", about) - 2, columns, rows, height=13)
-    pressing = goals.most_pressing(analysis.grades)
-    advice = f"Suggestion: {pressing.suggestion}" if pressing else "Grades need most of a day of readings."
-    if pressing and pressing.grade == "good":
-        advice = pressing.suggestion
-    page.text(LEFT, y + 20, advice, 9, bold=True)
+    page.table(page.heading(y, "Metrics and grades", about) - 2, columns, rows, height=13)
