@@ -1,21 +1,14 @@
 """A receiver used in any order, and four promises that must hold throughout. It is judged by its screens.
 
 A twin is given the same readings and entries and is never restarted: it shows what a restart has changed.
+Steps are drawn by weight, not by Hypothesis, whose clumped choices left most of the checks unreached in the
+thousand steps that a quick test can afford.
 """
 
+from collections import Counter
 from dataclasses import dataclass
 from math import exp
-
-from hypothesis import HealthCheck, Phase, seed, settings
-from hypothesis import strategies as st
-from hypothesis.stateful import (
-    RuleBasedStateMachine,
-    initialize,
-    invariant,
-    precondition,
-    rule,
-    run_state_machine_as_test,
-)
+from random import Random
 
 from vigil.records import ACTIVITY, BASAL, BOLUS, CARBS, FINGERSTICK
 from vigil_host.measure.trial.handheld import IT_IS_NEW, IT_IS_THE_SAME
@@ -38,17 +31,19 @@ ACTED = 0.05  # by when this share of a dose has acted
 FOOD_LASTS_MIN = 8 * 60
 UNLIKE_ANY_MEAL_X10 = 1400
 
-one_of = st.sampled_from
-RECOUNTS_G = one_of([0, 1, -1])
-REPLIES = one_of([IT_IS_THE_SAME, ()])  # the truth, or OK unread
-# Whole minutes, as a sensor tells them, so that the twins' clocks can agree.
-OFF_MIN = one_of([0, 2, 20, 180])
-RTC_ERRORS_S = one_of([None, 0, 7200, -600])
-AT_TABLE = st.one_of(
-    st.tuples(one_of(["ask_for_the_meal_again", "log_the_meal_again"]), RECOUNTS_G, REPLIES),
-    st.tuples(st.just("readings"), one_of([1, 4]), one_of([0, 4])),
-    st.tuples(st.just("restart"), one_of([0, 2]), RTC_ERRORS_S, st.just("same sensor")),
-)
+STEPS = 16
+RECOUNTS_G = (0, 1, -1)
+REPLIES = (IT_IS_THE_SAME, ("No",))  # the truth, or OK pressed unread
+RTC_ERRORS_S = (None, 0, 7200, -600)
+RULES = {}
+
+
+def rule(weight, **choices):
+    def register(method):
+        RULES[method.__name__] = weight, choices
+        return method
+
+    return register
 
 
 @dataclass
@@ -67,10 +62,13 @@ class Meal:
         return max((self.grams + 1) / RATIO_G - self.advised_u, 0) * (1 + lags) * exp(-lags)
 
 
-class AnyOrder(RuleBasedStateMachine):
-    def __init__(self, handhelds, promises=PROMISES, seen=None):
-        """`seen` is a Counter of the checks that had something to compare."""
-        super().__init__()
+class Broken(AssertionError):
+    """The promise, then the evidence."""
+
+
+class AnyOrder:
+    def __init__(self, handhelds, promises, seen):
+        """`seen` counts the checks that had something to compare."""
         self.handhelds, self.promises, self.seen = handhelds, promises, seen
         self.both = self.worn, self.twin = [handhelds.new(name, SETTINGS) for name in ("worn", "twin")]
         self.minute = 0
@@ -79,21 +77,21 @@ class AnyOrder(RuleBasedStateMachine):
         self.has_restarted = False
 
     def check(self, promise, holds, *evidence):
-        if self.seen is not None:
-            self.seen[promise] += 1
-        assert holds or promise not in self.promises, (promise, *evidence)
+        self.seen[promise] += 1
+        if not holds and promise in self.promises:
+            raise Broken(promise, *evidence)
 
     def on_both(self, method, *arguments):
         return [getattr(handheld, method)(*arguments) for handheld in self.both]
 
     # The sensor.
 
-    @initialize(mg_dl=one_of([120, 90, 170, 260]))
+    @rule(0, mg_dl=(120, 90, 120, 170, 260))
     def put_on(self, mg_dl):
         self.mg_dl = mg_dl
-        self.readings(8, 0)
+        self.readings(6, 0)
 
-    @rule(count=one_of([1, 2, 4, 9, 30]), change=one_of([0, -4, 4, -12, 12]))
+    @rule(10, count=(1, 1, 2, 4, 4, 9, 30), change=(0, -4, 4, -12, 12))
     def readings(self, count, change, in_range=True):
         values = []
         for _ in range(count):
@@ -103,21 +101,21 @@ class AnyOrder(RuleBasedStateMachine):
         self.on_both("follow", values, in_range)
         self.note_peak(max(values))
 
-    @rule(count=one_of([1, 4, 30]), change=one_of([0, -4, 4]))
+    @rule(1, count=(1, 4, 30), change=(0, -4, 4))
     def out_of_range(self, count, change):
         self.readings(count, change, in_range=False)
 
-    @rule(count=one_of([1, 5]))
+    @rule(1, count=(1, 5))
     def no_value(self, count):
         self.minute += 5 * count
         self.on_both("follow", [None] * count)
 
-    @rule()
+    @rule(1)
     def stuck(self):
         self.minute += 5 * 36
         self.on_both("follow", [self.mg_dl] * 36)
 
-    @rule(count=one_of([1, 4, 96]))
+    @rule(1, count=(1, 4, 96))
     def new_sensor(self, count):
         self.minute += 1
         self.on_both("wait", 60)
@@ -130,9 +128,17 @@ class AnyOrder(RuleBasedStateMachine):
 
     # The receiver.
 
-    @rule(off_min=OFF_MIN, rtc_error_s=RTC_ERRORS_S, then=one_of(["same sensor", "silence", 1, 4, 96]))
+    @rule(
+        5,
+        off_min=(0, 0, 2, 20, 180),
+        rtc_error_s=RTC_ERRORS_S,
+        then=("same sensor",) * 5 + ("silence", "silence", 1, 96),
+    )
     def restart(self, off_min, rtc_error_s, then):
-        """A number in `then` is a new sensor that holds so many readings."""
+        """A number in `then` is a new sensor that holds so many readings.
+
+        Time off is in whole minutes, as a sensor tells them, so that the twins' clocks can agree.
+        """
         self.has_restarted = True
         self.minute += off_min
         self.worn.restart(60 * off_min, rtc_error_s)
@@ -142,7 +148,7 @@ class AnyOrder(RuleBasedStateMachine):
         elif then != "silence":
             self.new_sensor(then)
 
-    @rule(by_min=one_of([60, -60, 9 * 60, -30 * 1440]))
+    @rule(1, by_min=(60, -60, 9 * 60, -30 * 1440))
     def set_clock(self, by_min):
         self.on_both("move_clock", 60 * by_min)
 
@@ -176,53 +182,49 @@ class AnyOrder(RuleBasedStateMachine):
     def is_at_table(self):
         return self.meals and self.meals[-1].grams and self.minute - self.meals[-1].minute <= REPEATS_MIN
 
-    @rule(grams=one_of([60, 25, 90]), asks=st.booleans(), then=st.lists(AT_TABLE, max_size=4))
-    def eat(self, grams, asks, then):
-        """`then` are other rules, which chance alone would seldom put so soon after a meal."""
+    @rule(5, grams=(60, 25, 90), asks=(True, False))
+    def eat(self, grams, asks):
         self.begin_meal(grams)
         if not (asks and self.ask(grams, IT_IS_NEW)):
             self.log(CARBS, 10 * grams)
-        for name, *arguments in then:
-            if self.is_at_table():
-                getattr(self, name)(*arguments)
-        self.ask_for_a_correction()
 
-    @precondition(is_at_table)
-    @rule(recount_g=RECOUNTS_G, answers=REPLIES)
+    @rule(8, recount_g=RECOUNTS_G, answers=REPLIES)
     def ask_for_the_meal_again(self, recount_g, answers):
-        self.ask(self.meals[-1].grams + recount_g, answers)
+        if self.is_at_table():
+            self.ask(self.meals[-1].grams + recount_g, answers)
 
-    @precondition(is_at_table)
-    @rule(recount_g=RECOUNTS_G, answers=REPLIES)
+    @rule(6, recount_g=RECOUNTS_G, answers=REPLIES)
     def log_the_meal_again(self, recount_g, answers):
-        self.log(CARBS, 10 * (self.meals[-1].grams + recount_g), 0, answers)
+        if self.is_at_table():
+            self.log(CARBS, 10 * (self.meals[-1].grams + recount_g), 0, answers)
 
-    @rule()
+    @rule(4)
     def ask_for_a_correction(self):
         self.ask(0, IT_IS_NEW)
 
-    @rule()
+    @rule(2)
     def eat_sugar_if_told(self):
         if all(advice["sugar_g"] for advice in self.on_both("ask", 0, IT_IS_NEW)):
             grams = self.worn.ask(0, IT_IS_NEW)["sugar_g"]
             self.on_both("eat", IT_IS_NEW, 10 * grams)
             self.begin_meal(0)
 
-    @rule(mu=one_of([3500, 1000, 8000]), ago_min=one_of([0, 20, 150]))
+    @rule(2, mu=(3500, 1000, 8000), ago_min=(0, 20, 150))
     def inject(self, mu, ago_min):
         self.log(BOLUS, mu, ago_min)
 
-    @rule(entry=one_of([(BASAL, 1800), (BASAL, 800), (BASAL, 0), (ACTIVITY, 60)]))
+    @rule(1, entry=((BASAL, 1800), (BASAL, 800), (BASAL, 0), (ACTIVITY, 60)))
     def log_something_else(self, entry):
         self.log(*entry)
 
-    @rule(share=one_of([1, 0.4, 2]))
+    @rule(1, share=(1, 0.4, 2))
     def prick_a_finger(self, share):
         self.log(FINGERSTICK, 10 * max(round(share * self.mg_dl), 20))
 
-    @precondition(lambda self: self.entries)
-    @rule(back=st.integers(0, 3), factor=one_of([0, 1, 2]), earlier_min=one_of([0, 40]))
+    @rule(2, back=(0, 1, 2), factor=(0, 1, 2), earlier_min=(0, 40))
     def edit(self, back, factor, earlier_min):
+        if not self.entries:
+            return
         kind, value = self.entries.pop(-1 - back % len(self.entries))
         new_value = min(factor * value, 4000) if kind == FINGERSTICK else factor * value
         self.on_both("correct", kind, value, new_value, 60 * earlier_min, IT_IS_NEW)
@@ -251,28 +253,29 @@ class AnyOrder(RuleBasedStateMachine):
             self.check("restart", holds, *(each["text"] for each in advice))
         return advice
 
-    @invariant()
-    def amounts_agree_and_a_restart_forgives_nothing(self):
-        worn = self.worn.on_board()
+    def after_each_step(self):
+        worn, correction = self.worn.on_board()
         for which, shown_to in enumerate((0.1, 1)):
             amounts = [pair[which] for pair in worn.values() if pair[which] is not None]
             if len(amounts) > 1:
                 self.check("screens", max(amounts) - min(amounts) <= 0.51 * shown_to, worn)
         if self.has_restarted:
-            twin = self.twin.on_board()
+            twin, twins_correction = self.twin.on_board()
             for place in worn.keys() & twin.keys():
                 if worn[place][0] is not None and twin[place][0] is not None:
                     self.check("restart", worn[place][0] >= twin[place][0] - 0.11, worn, twin)
-            for carbs_x10 in (0, UNLIKE_ANY_MEAL_X10):
-                self.compare(self.on_both("ask", carbs_x10, IT_IS_NEW))
+            self.compare((correction, twins_correction))
+            self.compare(self.on_both("ask", UNLIKE_ANY_MEAL_X10, IT_IS_NEW))
 
-    @rule(change=one_of([0, -10, -25]), lower_by=one_of([3, 15, 50]), more_mu=one_of([500, 4000]))
-    def what_if(self, change, lower_by, more_mu):
+    @rule(3, change=(0, -10, -25), first_mu=(0, 3000, 3000), lower_by=(3, 15, 50), more_mu=(500, 4000))
+    def what_if(self, change, first_mu, lower_by, more_mu):
         """Two copies of the receiver get different readings next, and then one of them more insulin."""
         mg_dl, said = self.mg_dl + change, []
         for name, value in (("lower", mg_dl - lower_by), ("higher", mg_dl)):
             copy = self.handhelds.copy(self.worn, name)
             copy.follow([value])
+            if first_mu:
+                copy.log(BOLUS, first_mu, 0, IT_IS_NEW)
             said.append(copy.ask(0, IT_IS_NEW))
         copy.log(BOLUS, more_mu, 0, IT_IS_NEW)
         lower, higher, dosed = *said, copy.ask(0, IT_IS_NEW)
@@ -281,16 +284,41 @@ class AnyOrder(RuleBasedStateMachine):
             self.check("sugar", dosed["sugar_g"] >= higher["sugar_g"], higher["text"], dosed["text"])
 
 
-def run(handhelds, examples, start, promises=PROMISES, seen=None, shrinks=False):
-    """Raises AssertionError, with the steps as notes. Shortening them takes minutes."""
-    machine = seed(start)(lambda: AnyOrder(handhelds, promises, seen))
-    options = settings(
-        max_examples=examples,
-        stateful_step_count=25,
-        database=None,
-        deadline=None,
-        report_multiple_bugs=False,
-        suppress_health_check=list(HealthCheck),
-        phases=(Phase.generate, Phase.shrink) if shrinks else (Phase.generate,),
-    )
-    run_state_machine_as_test(machine, settings=options)
+def draw(seed):
+    """A life, as (rule, arguments)."""
+    dice = Random(seed)
+    names = ["put_on"]
+    while len(names) <= STEPS:
+        [name] = dice.choices(list(RULES), [weight for weight, _ in RULES.values()])
+        if "eat" in names[-4:] or "the_meal_again" not in name:
+            names.append(name)
+    return [(name, {key: dice.choice(values) for key, values in RULES[name][1].items()}) for name in names]
+
+
+def live(handhelds, steps, promises, seen):
+    """The first promise to be broken, or None."""
+    machine, done = AnyOrder(handhelds, promises, seen), []
+    try:
+        for name, arguments in steps:
+            done.append((name, arguments))
+            getattr(machine, name)(**arguments)
+            machine.after_each_step()
+    except Broken as broken:
+        broken.steps = done
+        return broken
+    return None
+
+
+def run(handhelds, seeds, promises=PROMISES):
+    """Counts the checks made; or raises Broken, with steps of which none can be left out."""
+    seen = Counter()
+    for seed in seeds:
+        if broken := live(handhelds, draw(seed), promises, seen):
+            for at in range(len(broken.steps) - 1, 0, -1):
+                fewer = broken.steps[:at] + broken.steps[at + 1 :]
+                broken = live(handhelds, fewer, broken.args[:1], Counter()) or broken
+            broken.add_note(f"seed {seed}")
+            for name, arguments in broken.steps:
+                broken.add_note(f"{name} {arguments}")
+            raise broken
+    return seen

@@ -15,8 +15,9 @@ from vigil_host.errors import VigilError
 from vigil_host.generate import tables
 
 # What a wearer who reads a question chooses, by how the items begin.
-IT_IS_NEW = ("Log another",)
-IT_IS_THE_SAME = ("Same",)
+# Advice that was read and not logged was not taken.
+IT_IS_NEW = ("More food", "Second helping", "Log another", "Save it", "No")
+IT_IS_THE_SAME = ("The same meal", "Cancel", "No")
 _SCRIPT = Path(__file__).parent / "device" / "handhelds.py"
 
 

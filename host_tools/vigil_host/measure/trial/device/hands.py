@@ -8,6 +8,7 @@ from worn import Worn
 from vigil import commands, records
 from vigil.compat import TYPE_CHECKING
 from vigil.drivers.buttons import DOWN, OK
+from vigil.ui import words
 from vigil.ui.controls import Dial, Menu
 from vigil.ui.shell import Shell
 
@@ -19,6 +20,7 @@ _MOST_SCREENS = 8
 _DOSE = re.compile(r"([0-9.]+) units? (for|to correct)")
 _SUGAR = re.compile(r"Eat ([0-9]+) g")
 _INSULIN = re.compile(r"Insulin on board ([0-9.]+)")
+_HOME_INSULIN = re.compile(r"([0-9.]+) units")
 _CARBS = re.compile(r"Carbs on board ([0-9]+)")
 
 
@@ -27,12 +29,13 @@ class Hands(Worn):
 
     def home(self) -> str:
         self._start()
-        return self._text()
+        return _words(self._shell.stack[0])
 
     def log(self, kind: int, value: int, ago_s: int, answers: "Sequence[str]") -> "dict[str, Any]":
         """Through the form that every entry is saved from."""
         time_s = self.receiver.clock.now_s() - ago_s if ago_s else 0
-        self._start("entry.Form", records.Event(time_s, kind, value))
+        tag = words.meal_type(self.receiver.clock.minute_of_day()) if kind == records.CARBS else 0
+        self._start("entry.Form", records.Event(time_s, kind, value, tag))
         return self._save(answers)
 
     def correct(
@@ -62,7 +65,7 @@ class Hands(Worn):
                 self._press(OK)
             elif not isinstance(top, Menu):
                 break
-            elif not self._choose(("Something else",)):
+            elif not self._choose(("Other amount",)):
                 questions.append(self._answer(answers))
         text = self._text()
         dose_u, sugar_g = _number(_DOSE, text), _number(_SUGAR, text)
@@ -85,19 +88,21 @@ class Hands(Worn):
             self._top()._draft.value = carbs_x10
         return self._save(answers)
 
-    def on_board(self) -> "dict[str, tuple[float | None, float | None]]":
-        """The units and the grams that each place gives, or None where it is silent."""
-        texts = {"home": self.home()}
+    def on_board(self) -> "tuple[dict[str, tuple[float | None, float | None]], dict[str, Any]]":
+        """The units and grams that each place gives, or None where it is silent; and the correction seen."""
+        home_u = _number(_HOME_INSULIN, self.home())
         self._start("risk.Risk")
-        texts["risk"] = self._text()
-        if self.ask(0, ())["dose_mu"] is not None:
+        texts = {"risk": self._text()}
+        correction = self.ask(0, ("No",))
+        if correction["dose_mu"] is not None:
             self._press(DOWN)
             texts["advice"] = self._text()
         found = {name: (_number(_INSULIN, text), _number(_CARBS, text)) for name, text in texts.items()}
+        found["home"] = (home_u, None)
         status = self._console("status")
         insulin_mu = status.get("insulin_on_board_mu")
         found["console"] = (None if insulin_mu is None else insulin_mu / 1000, status.get("carbs_on_board_g"))
-        return found
+        return found, correction
 
     def _console(self, line: str) -> "dict[str, Any]":
         app: Any = self  # the commands want only its `receiver`
@@ -112,6 +117,7 @@ class Hands(Worn):
         self.receiver.listeners.clear()
         display: Any = None
         self._shell = Shell(self.receiver, display, self._chip)
+        self._shell.stack[0].loaded_for = True  # its graph has no words
         if name:
             self._shell.open(name, *arguments)
 
@@ -126,9 +132,7 @@ class Hands(Worn):
         return screen
 
     def _text(self) -> str:
-        return " ".join(
-            part for row in self._top().rows() for part in row[2:] if isinstance(part, str) and part
-        )
+        return _words(self._top())
 
     def _press(self, button: int) -> None:
         self._top().press(button, False)
@@ -151,11 +155,16 @@ class Hands(Worn):
         return question
 
     def _save(self, answers: "Sequence[str]") -> "dict[str, Any]":
-        form, questions = self._top(), []
+        form = self._top()
+        questions: list[str] = []
         self._choose(("Save",))
         while self._top() is not form and len(self._shell.stack) > 1 and len(questions) < _MOST_SCREENS:
             questions.append(self._answer(answers))
         return {"saved": self._top() is not form, "questions": questions}
+
+
+def _words(screen: "Any") -> str:
+    return " ".join(part for row in screen.rows() for part in row[2:] if isinstance(part, str) and part)
 
 
 def _number(pattern: "Any", text: str) -> float | None:
