@@ -87,9 +87,21 @@ def test_an_activity_is_followed_downwards():
     equal(goals.spent(day.responses), 0)
 
 
-def test_a_snack_that_treats_a_low_is_not_blamed_for_it():
-    (one,) = responses([(0, 90), (7, 90), (8.25, 56), (9, 110), (24, 110)], meal(8))
-    equal([one.nadir_x10, goals.judge(one, "diabetes")[0]], [560, "good"])
+def test_a_rescue_and_its_rebound_are_not_meals():
+    low = [(0, 90), (7, 90), (8.25, 56), (9.25, 170), (11, 110), (24, 110)]
+    deeper = [(0, 90), (7, 90), (8, 66), (9, 45), (10, 110), (24, 110)]
+    for corners in (low, deeper):
+        for events in ([], [meal(8)], [Event(at(8), CARBS, 150)], [Event(at(8), CARBS, 900, records.RESCUE)]):
+            equal(responses(corners, *events), [])
+    (dinner,) = responses(low, Event(at(8), CARBS, 150), Event(at(8.4), CARBS, 700))
+    equal([dinner.start_s, dinner.carbs_x10], [at(8.4), 700])
+
+
+def test_a_meal_that_began_low_is_never_said_to_suit():
+    for nadir, grade in ((64, "fair"), (45, "poor")):
+        corners = [(0, 90), (7, 90), (8, 66), (8.5, nadir), (10, 110), (24, 110)]
+        (one,) = responses(corners, meal(8), Event(at(8), records.BOLUS, 3000))
+        equal(goals.judge(one, "diabetes")[0], grade)
 
 
 def test_the_baseline_is_the_steadiest_two_hours_of_a_fast():

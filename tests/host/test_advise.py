@@ -46,6 +46,52 @@ def test_a_meal_that_ends_the_file_is_covered_once(ask):
     assert ask([150] * 12, "--carbs", 60, events=[(0, "", 7)]).get("units", 0) == 0
 
 
+def test_like_carbs_in_the_file_are_asked_about(ask):
+    logged = {"events": [(20, 60, "")]}
+    assert "--same-meal" in ask([110] * 12, "--carbs", 61, **logged)["reason"]
+    same = ask([110] * 12, "--carbs", 61, "--same-meal", **logged)
+    assert (same["units"], same["covers"]) == (6, [{"time": "2025-03-01T11:40:00", "carbs_g": 60}])
+    assert ask([110] * 12, "--carbs", 61, "--more-food", **logged)["units"] > 10
+    assert "It covers 60 g logged at 2025-03-01T11:40" in ask([110] * 12, as_json=False, **logged)
+    assert ask([110] * 8 + [114, 120, 127, 134], events=[(25, 60, 6), (20, 60, "")])["units"] == 0
+
+
+def test_a_sensitivity_that_could_be_in_either_unit_needs_one(ask, vigil, tmp_path):
+    rows = "".join(f"2025-03-01T11:{minute:02},9.5\n" for minute in range(0, 60, 5))
+    (path := tmp_path / "mmol.csv").write_text("time,glucose (mmol/L)\n" + rows)
+    therapy = ("--carb-ratio", 10, "--max-bolus", 15, "--accept-notice", "--sensitivity")
+    for sensitivity in (2.5, 5, 20):
+        status, out, error = vigil("advise", path, *therapy, sensitivity)
+        assert (status, out, error.count("\n")) == (2, "", 1) and "--mmol" in error
+    assert "--mmol" in ask([170] * 12, "--sensitivity", 5)[2]
+    assert "0.3 to 27.8 mmol/L" in vigil("advise", path, *therapy, 50, "--mmol")[2]
+    said = vigil("advise", path, *therapy, 5, "--mmol", "--target", 6, "--low", 3.9)[1]
+    assert said.startswith("0.5 U") and "9.5 mmol/L" in said and "mg/dL" not in said
+    assert json.loads(vigil("advise", path, *therapy, 20, "--mg-dl", "--json")[1])["formula_u"] == 3.06
+
+
+def test_therapy_follows_the_time_of_day(ask):
+    options = ("--carbs", 60, "--midday-carb-ratio", 20, "--morning-carb-ratio", 5)
+    assert ask([110] * 12, *options)["formula_u"] == 3
+    assert ask([110] * 12, *options, "--midday-from", "12:30")["formula_u"] == 12
+    assert ask([150] * 12, "--midday-target", 150)["formula_u"] == 0
+    assert ask([110] * 12, "--midday-from", "25:00")[0] == 2
+
+
+def test_doubts_and_a_pump_reach_back_through_the_whole_file(vigil, tmp_path):
+    def advise(column, *entries):
+        start = datetime(2025, 3, 1)
+        rows = [(5 * step, 250 + step % 3, "") for step in range(12 * 100)]
+        rows += [(60 * hour, "", value) for hour, value in entries]
+        lines = [f"{(start + timedelta(minutes=at)).isoformat()},{a},{b}\n" for at, a, b in rows]
+        (path := tmp_path / "long.csv").write_text(f"time,glucose_mg_dl,{column}\n" + "".join(sorted(lines)))
+        return json.loads(vigil("advise", path, *THERAPY, "--json")[1])
+
+    assert advise("fingerstick_mg_dl", (1, 100))["refused"] == "suspect"
+    assert advise("fingerstick_mg_dl", (1, 100), (2, 240))["units"] > 0
+    assert advise("basal_u_h", (0, 1), (87, 2))["insulin_on_board_u"] == pytest.approx(2.75, abs=0.01)
+
+
 def test_refusals_are_named_and_are_not_errors(ask):
     for expected, answer in (
         ("missing_settings", ask([150] * 12, therapy=())),

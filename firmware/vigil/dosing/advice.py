@@ -4,6 +4,7 @@ from vigil import records
 from vigil.compat import TYPE_CHECKING, const
 from vigil.dosing import bolus
 from vigil.dosing.bolus import Advice
+from vigil.ledger.food import treatment_g
 
 if TYPE_CHECKING:
     from collections.abc import Generator
@@ -66,7 +67,9 @@ def advise(
     reading, ledger = receiver.current(), receiver.ledger()
     if not ledger:
         refused = bolus.glucose_refusal(reading, None, receiver.clock.now_s(), receiver.limits()[0])
-        return Advice(carbs_x10, bolus.settings_refusal(receiver.settings) or refused)
+        advice = Advice(carbs_x10, bolus.settings_refusal(receiver.settings) or refused)
+        advice.suggested_carbs_g = treatment_g(receiver.settings.weight_kg) * (advice.refused == "low")
+        return advice
     basis = _basis(receiver, ledger)
     advice = yield from bolus.decide(
         receiver.settings, reading, _engine(receiver), ledger, carbs_x10, same_meal

@@ -109,12 +109,9 @@ def refusal(reading: "Reading | None", engine: "Engine | None", ledger: Ledger, 
     if "time" in ledger.doubts:
         engine = None
     refused = glucose_refusal(reading, engine, ledger.now_s, ledger.low_x10 // 10)
-    if refused in ("", "unsettled", "suspect"):
-        if ledger.goes_low_with(carbs_x10):
-            return "predicted_low"
-        if "contradicted" in ledger.doubts:
-            return "suspect"
-    return refused
+    if refused not in ("stale", "low") and ledger.goes_low_with(carbs_x10):
+        return "predicted_low"  # no other refusal may hide the need to eat
+    return "suspect" if refused in ("", "unsettled") and "contradicted" in ledger.doubts else refused
 
 
 def decide(
@@ -231,6 +228,8 @@ def calculate(
             plan = yield from optimiser.plan(futures, path, sensitivity, [(-_ANY_U, _ANY_U)])
             dose_mu = max(dose_mu, min(round(plan[0] * 1000), most_mu))
     advice.optimum_mu, uncovered_mu = dose_mu, _uncovered_mu(settings, on_board)
+    if advice.is_logged or advice.covers:  # late insulin cannot catch the rise, so it gets no margin
+        cap_mu = advice.formula_mu
     for name, limit_mu in (
         ("low_guard", int(optimiser.safe_bolus_u(curve, low_mg_dl, target, sensitivity) * 1000)),
         ("formula", cap_mu),

@@ -7,7 +7,7 @@ if TYPE_CHECKING:
 
 LIMITS = {
     "low_guard": "Held back to avoid a low.",
-    "formula": "Capped near the formula.",
+    "formula": "Capped by the formula.",
     "maximum": "Capped at your largest bolus.",
     "after_low": "No correction after a low.",
     "stuck": "No correction: sensor stuck?",
@@ -26,7 +26,7 @@ def explain(advice: "Advice", pen_step_mu: int) -> list[str]:
     if advice.limited_by:
         found.append(LIMITS[advice.limited_by])
     elif more_mu >= pen_step_mu:
-        found.append("More than the formula: glucose is heading higher than it allows for.")
+        found.append("More than the formula, to limit the rise that is expected.")
     elif -more_mu >= pen_step_mu:
         if advice.insulin_on_board_mu > pen_step_mu or advice.carbs_on_board_g:
             found.append("Less than the formula: what is on board is given time to act.")

@@ -4,7 +4,8 @@ from vigil.compat import TYPE_CHECKING, const
 from vigil.insight.response import LONGEST_S, Response, measure
 from vigil.insight.scales import divide
 from vigil.insight.series import STEP_S
-from vigil.records import ACTIVITY, CARBS, NOTE
+from vigil.ledger.food import UNSEEN_X10, was_rescue
+from vigil.records import ACTIVITY, BOLUS, CARBS, NOTE, SNACK
 
 if TYPE_CHECKING:
     from array import array
@@ -29,6 +30,9 @@ _ASLEEP = const(6 * 12)
 _ONE_MEAL_S = const(1800)
 _OWN_RISE_S = const(7200)  # a rise or a note this soon after a logged meal belongs to it
 _LOGGED_LATE_S = const(2700)
+_WITH_FOOD_S = const(900)
+_MEAL_BOLUS_MU = const(300)  # a closed loop gives less than this all the time
+_LOW_X10 = const(700)
 _NIGHTS_BACK = const(7)
 _SENSOR_LOW_X10 = const(400)
 _SENSOR_HIGH_X10 = const(4000)
@@ -83,9 +87,10 @@ def _outline(history: "History", start_s: int) -> "Work[Day]":
     end_s = history.day_end_s(start_s)
     origin_s = start_s - _BEFORE * STEP_S
     entries = _Entries()
-    curve = yield from history.curve(origin_s, (end_s - origin_s) // STEP_S + _AFTER, entries.add)
+    curve = yield from history.curve(origin_s, (end_s - origin_s) // STEP_S + _AFTER, entries.collect)
+    yield from entries.sort_out(curve, origin_s)
     for at in (yield from find_rises(curve, _BEFORE)):
-        entries.add_rise(origin_s + at * STEP_S)
+        entries.add_rise(origin_s + at * STEP_S, _lowest_x10(curve, at) < _LOW_X10)
     meals = sorted(entries.meals, key=_start_s)
     for at in range(1, len(meals)):
         if meals[at - 1].origin != "marked":
@@ -98,17 +103,53 @@ def _outline(history: "History", start_s: int) -> "Work[Day]":
     return Day(start_s, end_s, baseline_x10, sorted(responses, key=_start_s))
 
 
+def _lowest_x10(curve: "array[int]", at: int) -> int:
+    """From half an hour before a grid point to just after it."""
+    return min(
+        [UNSEEN_X10] + [curve[each] for each in range(max(at - 6, 0), min(at + 2, len(curve))) if curve[each]]
+    )
+
+
 def _start_s(response: Response) -> int:
     return response.start_s
 
 
 class _Entries:
-    """Gathers events into responses: the courses of a meal make one, and a note joins what it is about."""
+    """Gathers events into responses: the courses of a meal make one, and a note joins what it is about.
+
+    Sugar for a low is no meal, and neither is the rise that follows it.
+    """
 
     def __init__(self) -> None:
         self.meals: list[Response] = []
         self.activities: list[Response] = []
         self.food_s: list[int] = []
+        self._events: list[Event] = []
+        self._boluses_s: list[int] = []
+        self._rescues_s: list[int] = []
+
+    def collect(self, event: "Event") -> None:
+        if event.kind in (ACTIVITY, CARBS, NOTE):
+            self._events.append(event)
+        elif event.kind == BOLUS and event.value >= _MEAL_BOLUS_MU:
+            self._boluses_s.append(event.time_s)
+
+    def sort_out(self, curve: "array[int]", origin_s: int) -> "Work[None]":
+        while self._events:
+            event = self._events.pop(0)
+            at = (event.time_s - origin_s) // STEP_S
+            has_trend = 3 <= at < len(curve) and curve[at] and curve[at - 3]
+            heading_x10 = 3 * curve[at] - 2 * curve[at - 3] if has_trend else UNSEEN_X10
+            is_dosed = any(abs(time_s - event.time_s) <= _WITH_FOOD_S for time_s in self._boluses_s)
+            if event.kind == CARBS and was_rescue(
+                event, _lowest_x10(curve, at), heading_x10, _LOW_X10, is_dosed
+            ):
+                self._rescues_s.append(event.time_s)
+                self._ate(event.time_s)
+            else:
+                self.add(event)
+            if len(self._events) % 4 == 3:
+                yield
 
     def add(self, event: "Event") -> None:
         meal = self.meals[-1] if self.meals else None
@@ -127,7 +168,7 @@ class _Entries:
                 if event.text:
                     meal.name, meal.note = event.text, meal.name
             meal.carbs_x10 += event.value
-            meal.tag = meal.tag or event.tag
+            meal.tag = meal.tag or _type_of(event)
             meal.name = meal.name or event.text
             self._ate(event.time_s)
         elif event.kind == NOTE:
@@ -157,12 +198,13 @@ class _Entries:
         self.meals.append(meal)
         self._ate(event.time_s)
 
-    def add_rise(self, time_s: int) -> None:
+    def add_rise(self, time_s: int, is_from_low: bool = False) -> None:
         for meal in self.meals:
             until_s = meal.end_s if meal.origin == "marked" else meal.start_s + _OWN_RISE_S
             if meal.event and meal.start_s - _LOGGED_LATE_S <= time_s < until_s:
                 return
-        self.meals.append(Response(time_s, CARBS, "detected"))
+        if not (is_from_low or any(abs(time_s - each_s) <= _LOGGED_LATE_S for each_s in self._rescues_s)):
+            self.meals.append(Response(time_s, CARBS, "detected"))
         self._ate(time_s)
 
     def _ate(self, time_s: int) -> None:
@@ -172,8 +214,13 @@ class _Entries:
 
 def _from_event(event: "Event", kind: int, origin: str) -> Response:
     response = Response(event.time_s, kind, origin)
-    response.event, response.tag, response.name = event, event.tag, event.text
+    response.event, response.tag, response.name = event, _type_of(event), event.text
     return response
+
+
+def _type_of(event: "Event") -> int:
+    """A second helping is of whatever meal it follows."""
+    return event.tag if event.tag <= SNACK else 0
 
 
 def find_rises(curve: "array[int]", midnight: int, rule: "tuple[int, ...]" = RISE_RULE) -> "Work[list[int]]":

@@ -146,11 +146,15 @@ def judge(response: "Response", mode: str) -> tuple[str, str]:
         if start_x10 < 700:
             return "poor", "You began this low: eat first, and wait for it to rise."
         return "good", "No low followed: keep it up."
+    if response.nadir_x10 < start_x10 - 50 < 650:
+        return "poor", "You began this low and went lower: treat a low with fast sugar first."
     if is_wellness:
         rank = ("low", "medium", "high").index(impact(peak_x10))
     else:
         rank = (peak_x10 >= 1805) + (peak_x10 >= 2505)
-    if not rank:
+    if not rank and start_x10 < 700:
+        rank, suggestion = 1, "You began this low: treat a low with fast sugar first."
+    elif not rank:
         suggestion = "This meal suits you."
     elif peak_x10 - start_x10 < 300:
         suggestion = "It was high before you ate: leave longer after the meal before."

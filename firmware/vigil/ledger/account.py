@@ -4,7 +4,7 @@ from vigil.compat import TYPE_CHECKING, const
 from vigil.ledger import action
 from vigil.ledger.action import HISTORY_S, Lags, OnBoard
 from vigil.ledger.book import Book
-from vigil.ledger.food import REPEAT_S, UNSEEN_X10, are_similar, sort_out
+from vigil.ledger.food import REPEAT_S, UNSEEN_X10, are_similar, sort_out, treatment_g
 from vigil.ledger.therapy import Therapy, exercise_cut_pct
 from vigil.records import BASAL, RESCUE
 
@@ -21,7 +21,6 @@ TIME_DOUBT_S = const(4 * 3600)  # by then, food of any age is gone
 _AFTER_LOW_S = const(2 * 3600)
 _UNDOSED_S = const(2 * 3600)  # for this long, a meal without insulin may be the one that is asked about
 _OFFER_S = const(4 * 3600)
-_TREATMENT_G = const(15)
 _AIM_OVER_LOW_X10 = const(100)
 
 
@@ -65,7 +64,7 @@ class Ledger:
         """What to eat now. It depends on no guess at a purpose, so it only grows as things get worse."""
         if not (warned or self.low_in_min >= 0):
             return 0
-        least_g = min(_TREATMENT_G, (self._book.settings.weight_kg * 3 + 49) // 50 * 5)  # 0.3 g/kg
+        least_g = treatment_g(self._book.settings.weight_kg)
         need_g = 0
         if self.curve_x10:
             short_x10 = self.low_x10 + _AIM_OVER_LOW_X10 - self.curve_x10[-1]

@@ -41,6 +41,17 @@ class Food:
         return min(self.value, TREATMENT_X10) if room_x10 < 100 else 0
 
 
+def was_rescue(event: "Event", lowest_x10: int, heading_x10: int, low_x10: int, is_dosed: bool) -> bool:
+    """For looking back, where a meal taken for a rescue is the worse mistake."""
+    most_x10 = MOST_RESCUE_X10 if lowest_x10 < low_x10 else _SMALL_X10 if heading_x10 < low_x10 else 0
+    return event.tag == RESCUE or (0 < event.value <= most_x10 and not is_dosed)
+
+
+def treatment_g(weight_kg: int) -> int:
+    """15 g, or for a child 0.3 g/kg, rounded up to 5 g."""
+    return min(TREATMENT_X10 // 10, (weight_kg * 3 + 49) // 50 * 5)
+
+
 def are_similar(one_x10: int, other_x10: int) -> bool:
     return 4 * abs(one_x10 - other_x10) <= max(one_x10, other_x10)
 

@@ -54,8 +54,9 @@ class Witness:
         return "stuck" if self._same_s > _STUCK_S and not is_vouched else ""
 
     def _compare(self, reading: "Reading") -> None:
-        stick_x10 = max(records.BELOW_RANGE_X10, min(self.stick_x10, records.ABOVE_RANGE_X10))
-        apart_x10 = abs(min(reading.mg_dl_x10, records.ABOVE_RANGE_X10) - stick_x10)
+        stick_x10, apart_x10 = self.stick_x10, abs(reading.mg_dl_x10 - self.stick_x10)
+        if min(reading.mg_dl_x10, stick_x10) >= 4000:  # HIGH is only a bound
+            apart_x10 = 0
         self.judged_s = self.stick_s
         self.is_contradicted = apart_x10 > max(_APART_X10, stick_x10 * _APART_PCT // 100)
         if not self.is_contradicted:

@@ -28,7 +28,11 @@ EXTRAS = ("event_tag", "event_label", "sensor_status", "alarm_event", "clock_shi
 LEFT_OUT = "left_out"  # in the first row, so that converting a file does not hide what it lost
 
 _MEALS = ("", "breakfast", "lunch", "dinner", "snack")
-_TAGS = {records.CARBS: _MEALS, records.NOTE: _MEALS, records.ACTIVITY: ("", "walk", "cycle")}
+_TAGS = {
+    records.CARBS: (*_MEALS, "rescue", "second helping"),
+    records.NOTE: _MEALS,
+    records.ACTIVITY: ("", "walk", "cycle"),
+}
 _STATUS = {"uncalibrated": records.UNCALIBRATED, "step": records.STEP}
 _ALARM_STEPS = ("raised", "acknowledged", "cleared")
 _FORMULA = re.compile(r"'*[=+\-@]")

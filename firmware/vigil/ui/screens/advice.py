@@ -183,7 +183,7 @@ class Dose(Screen):
         if adviser.check(self.receiver, advice) not in ("low", "predicted_low"):
             return 0
         ledger = self.receiver.ledger()
-        return ledger.sugar_g(True) if ledger else 15
+        return ledger.sugar_g(True) if ledger else advice.suggested_carbs_g
 
     def _dose(self, advice: "Advice") -> "list[Row]":
         receiver = self.receiver

@@ -1,0 +1,165 @@
+"""No false comfort, judged by what is drawn; and the advice screens as a tired wearer uses them."""
+
+from checks import equal, new_folder
+from ui_bench import worn
+from vigil import records
+from vigil.records import BOLUS, CARBS, FINGERSTICK, Event
+from vigil.ui import words
+
+_THERAPY = {"carb_ratio_g_x10": 100, "sensitivity_mg_dl": 50, "max_bolus_mu": 15000, "advice_accepted": True}
+
+
+class Table:
+    """Finds little risk anywhere, and a way back that overshoots by as much as there is to go."""
+
+    sign = 1
+
+    def expected_q8(self, *_state):
+        return 0
+
+    def return_path(self, glucose_q8, rate_q16, limit_min):
+        mg_dl = glucose_q8 >> 8
+        return [mg_dl, 112 - abs(mg_dl - 112), 112]
+
+
+def wearing(*levels, **settings):
+    bench = worn(new_folder(), **dict(_THERAPY, **settings))
+    bench.receiver.engine.table = Table()
+    bench.wait(1500)
+    follow(bench, *levels)
+    return bench
+
+
+def follow(bench, *levels):
+    bench.shell.is_awake = False  # drawing is the slow part
+    for mg_dl in levels:
+        bench.reading(10 * mg_dl, records.BELOW_RANGE * (mg_dl < 40), 300)
+        bench.receiver.acknowledge()
+
+
+def log(bench, kind, value, tag=0):
+    bench.receiver.log(Event(bench.receiver.clock.now_s(), kind, value, tag))
+
+
+def read(bench, *screen):
+    bench.shell.go_home()
+    bench.ticks.ms += 1001
+    bench.shell._wake()
+    if screen:
+        bench.shell.open(*screen)
+    return bench.read()
+
+
+def test_nothing_shown_rises_from_an_untreated_low():
+    for levels in ((95, 85, 74, 64, 55, 46), (80, 66, 52, 42, 39, 39, 39), (62,) * 6):
+        bench = wearing(*levels)
+        assert bench.receiver.engine.forecaster.mg_dl_x10(30) > 10 * levels[-1]
+        home = read(bench)
+        assert "in 30 min" not in home and "Eat 15 g now" in home, home
+        ahead = bench.shell.top()._graph._ahead
+        assert max(ahead[at] for at in range(3, len(ahead), 4)) <= (levels[-1] + 1) // 2
+        outlook = words.outlook(bench.receiver)
+        assert all(max(outlook.band_x10(minutes)) <= 10 * levels[-1] for minutes in range(10, 121, 10))
+        risk = read(bench, "risk.Risk")
+        assert "Untreated, in 30 min" in risk and "%" not in risk, risk
+        assert "Safest" not in read(bench, "trend.Trend")
+        equal(bench.inspector.problems, [])
+
+
+def test_after_sugar_every_screen_says_when_to_check_again():
+    bench = wearing(70, 66, 62, 60)
+    assert "Eat 15 g now" in read(bench, "advice.Dose", 0)
+    bench.press("oo")
+    equal([(event.value, event.tag) for event in bench.logged(CARBS)], [(150, records.RESCUE)])
+    follow(bench, 59)
+    for screen in ((), ("risk.Risk",), ("advice.Dose", 0)):
+        text = read(bench, *screen)
+        assert "Check again in 10 min" in text and "Eat" not in text, text
+    assert " in 30 min" in read(bench)
+    follow(bench, 59, 58)
+    assert "Eat 15 g now" in read(bench)
+    equal(bench.inspector.problems, [])
+
+
+def test_home_risk_and_advice_agree_about_insulin_with_no_food():
+    for dose_mu, home, risk, advice in (
+        (24000, "Eat 45 g now", "A low is likely soon Eat 45 g now", "Eat 45 g now"),
+        (1500, "Risk of low", "Eat 15 g before then", "Eat 15 g soon"),
+    ):
+        bench = wearing(120, 121, 120, 121)
+        assert "Little risk" in read(bench) and "Safest way back" in read(bench, "trend.Trend")
+        log(bench, BOLUS, dose_mu)
+        on_board = words.on_board(dose_mu)
+        for screen, expected in (
+            ((), (home, "Risk of low", on_board, "† 12:45")),
+            (("risk.Risk",), (risk, on_board)),
+        ):
+            text = read(bench, *screen)
+            assert all(each in text for each in expected) and "Little" not in text and "%" not in text, text
+        assert advice in read(bench, "advice.Dose", 0) and "Safest" not in read(bench, "trend.Trend")
+        equal(bench.inspector.problems, [])
+
+
+def test_a_gross_excess_warns_without_therapy_settings_and_a_covered_meal_does_not():
+    for carbs_x10 in (0, 1200):
+        bench = wearing(120, 121, 120, 121, carb_ratio_g_x10=0, sensitivity_mg_dl=0)
+        log(bench, BOLUS, 24000)
+        log(bench, CARBS, carbs_x10)
+        equal("Risk of low" in read(bench), not carbs_x10)
+
+
+def test_a_way_back_that_runs_low_is_not_drawn():
+    assert "Safest" not in read(wearing(200, 201, 200, 201), "trend.Trend")
+
+
+def test_no_risk_is_shown_until_the_trend_is_known():
+    bench = wearing(120)
+    bench.receiver.engine.risk_q8 = 4000 << 8
+    assert "isk" not in read(bench) and "The trend is not known yet" in read(bench, "risk.Risk")
+    follow(bench, 121, 120)
+    assert "Little risk" in read(bench)
+
+
+def test_each_doubt_is_on_home_with_what_to_do():
+    bench = wearing(*[200] * 26)
+    assert "Stuck? Do a fingerstick" in read(bench) and "isk" not in read(bench)
+    log(bench, FINGERSTICK, 380)
+    assert "Meter low. Eat 15 g now" in read(bench)
+    follow(bench, 201, 200, 201, 200)
+    assert "Suspect: calibrate or retest" in read(bench) and "in 30 min" not in read(bench)
+    bench.receiver.clock.was_written_off = True
+    bench.receiver.refresh()
+    assert "Off for an unknown time: no advice for 1 h" in read(bench).replace("? ", "").replace("  ", " ")
+    assert "cannot tell how old" in read(bench, "advice.Dose", 0)
+    equal(bench.inspector.problems, [])
+
+
+def test_advice_offers_the_usual_meals_and_asks_whether_it_is_the_same_one():
+    bench = wearing(110, 111, 110, 110)
+    bench.receiver.log(Event(bench.receiver.clock.now_s(), CARBS, 600, records.LUNCH, "Soup"))
+    follow(bench, 112, 118)
+    assert "Correction only" in read(bench, "advice.start")
+    bench.choose("Soup")
+    assert "You logged 60 g 10 min ago. Is this the same meal?" in bench.read()
+    bench.choose("The same meal")
+    assert "6 units for 60 g at 110 mg/dL Covers 60 g logged 10 min ago" in bench.read(), bench.read()
+    bench.press("dd")
+    assert "Capped by the formula" in bench.read()
+    bench.press("odo")
+    equal(([each.value for each in bench.logged(BOLUS)], len(bench.logged(CARBS))), ([6000], 1))
+    equal(bench.inspector.problems, [])
+
+
+def test_advice_that_was_left_is_asked_about_on_return():
+    for answer, boluses in (("Yes", [3000]), ("No", []), ("later", [])):
+        bench = wearing(110, 111, 110, 110)
+        assert "3 units" in read(bench, "advice.Dose", 300)
+        read_s = bench.receiver.clock.now_s()
+        follow(bench, 110, 111)
+        assert "Did you take 3 units for 30 g, as advised 10 min ago?" in read(bench)
+        bench.choose(answer)
+        equal([(each.time_s, each.value) for each in bench.logged(BOLUS)], [(read_s, mu) for mu in boluses])
+        equal(len(bench.logged(CARBS)), len(boluses))
+        equal("Dose taken?" in read(bench), answer == "later")
+        equal("Did you take" in read(bench, "advice.start"), answer == "later")
+        equal(bench.inspector.problems, [])
