@@ -27,3 +27,7 @@ PINS = _KIT.pins
 display, buzzer, motor, buttons = _KIT.display, _KIT.buzzer, _KIT.motor, _KIT.buttons
 battery, serial = _KIT.battery, _KIT.serial
 radio = _KIT.radio
+
+
+def power() -> object:
+    return _KIT.power(usb=5)

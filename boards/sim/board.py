@@ -8,6 +8,7 @@ from vigil.drivers.battery import Battery
 from vigil.drivers.buttons import Buttons
 from vigil.drivers.buzzer import Buzzer
 from vigil.drivers.motor import Motor
+from vigil.drivers.power import Esp32Power
 from vigil.drivers.st7789 import St7789
 
 if TYPE_CHECKING:
@@ -37,6 +38,11 @@ def buttons() -> Buttons:
 
 def battery() -> Battery:
     return Battery(ADC(Pin("battery")), 200)
+
+
+def power() -> Esp32Power:
+    buttons = [Pin(name, Pin.IN, Pin.PULL_UP) for name in ("up", "down", "ok", "back")]
+    return Esp32Power(buttons, Pin("usb", Pin.IN, Pin.PULL_DOWN))
 
 
 def radio() -> "Radio | None":

@@ -13,19 +13,19 @@ from vigil.clock import Clock
 from vigil.compat import TYPE_CHECKING, const
 from vigil.console import Console
 from vigil.drivers.buttons import OK
+from vigil.power.supply import Supply
 from vigil.receiver import ALARMS_ONLY, Receiver
 
 if TYPE_CHECKING:
     from collections.abc import Callable, Coroutine
     from typing import Any, TypeVar
 
-    from vigil.seams import Battery, Board, Buttons, Parts, Watchdog
+    from vigil.seams import Board, Buttons, Parts, Watchdog
     from vigil.ui.shell import Shell
 
     _T = TypeVar("_T")
 
 _JUDGE_S = const(20)  # how often time alone may change an alarm
-_BATTERY_S = const(120)
 _STALLED_MS = const(3000)
 _SHORT_WAIT_MS = const(400)
 _VERIFY_PAUSE_MS = const(200)
@@ -49,11 +49,11 @@ class App:
         self._watchdog = watchdog
         self._safe_level = safe_level
         self._buzzer = self._start("sound", board.buzzer)
-        self._motor = self._start("sound", board.motor)
+        self._supply = Supply(board)
+        self._motor = self._start("sound", lambda: self._supply.guard(board.motor()))
         # The frame buffer early, while the heap is in one piece.
         self._display = self._start("display", board.display) if safe_level < ALARMS_ONLY else None
         self._buttons: Buttons | None = None
-        self._battery: Battery | None = None
         self._shell: Shell | None = None
         self._annunciator: Annunciator
         self._alarm_changed = asyncio.Event()
@@ -118,6 +118,7 @@ class App:
 
     def _open(self, receiver: Receiver) -> None:
         self.receiver = receiver
+        self._supply.open(receiver)
         self._shell = None
         self._gate = PressGate()
         self._gate.watch(receiver.alarms.sounding, receiver.clock.uptime_ms())  # one from before the restart
@@ -157,7 +158,9 @@ class App:
 
     def _step_sound(self) -> int:
         try:
-            return self._annunciator.step()
+            wait_ms = self._annunciator.step()
+            self._supply.is_sounding = wait_ms != IDLE
+            return wait_ms
         except Exception as error:
             self.receiver.report_fault("sound", error)
             return _SHORT_WAIT_MS
@@ -180,13 +183,13 @@ class App:
     async def _watch(self) -> None:
         """Judges the alarms by the clock, and feeds the watchdog only while they can be heard."""
         period_ms = self._board.WATCHDOG_MS // 2
-        turns_left = battery_turns_left = 0
+        turns_left = 0
         is_stable = False
         while True:
             receiver = self.receiver
-            if battery_turns_left <= 0:
-                battery_turns_left = _BATTERY_S * 1000 // period_ms
-                self._measure()
+            if self._supply.turn(self._display, self._buttons):
+                self.stop()
+                self._supply.switch_off(self._watchdog)
             if turns_left <= 0:
                 turns_left = _JUDGE_S * 1000 // period_ms
                 receiver.tick()
@@ -198,26 +201,17 @@ class App:
             if not (self._sound_task.done() or self._annunciator.is_stalled(_STALLED_MS)):
                 self._watchdog.feed()
             turns_left -= 1
-            battery_turns_left -= 1
             await asyncio.sleep_ms(period_ms)
-
-    def _measure(self) -> None:
-        try:
-            self._battery = self._battery or self._board.battery()
-            if self._battery:
-                self.receiver.battery_pct = self._battery.percent()
-        except Exception as error:
-            self.receiver.report_fault("battery", error)
 
     async def _listen(self) -> None:
         receiver = self.receiver
         radio = self._board.radio()
         if radio is None:
             return
-        from vigil.sensor.collector import Collector
+        from vigil.power.link import PacedCollector
 
         receiver.is_backfilling = False
-        receiver.link = collector = Collector(radio, receiver.slots, receiver.clock, receiver)
+        receiver.link = self._supply.link = collector = PacedCollector(radio, receiver)
         await collector.run()
 
     async def _work(self) -> None:

@@ -6,6 +6,7 @@ import machine
 
 from vigil import recovery
 from vigil.compat import TYPE_CHECKING, const
+from vigil.power import flat
 from vigil.recovery import count_crashes, demo_root, log_error, note_stable, note_stopped, remove_demo  # noqa: F401
 
 if TYPE_CHECKING:
@@ -26,10 +27,11 @@ def start(board: "Board") -> None:
         # Left to collect only when full, MicroPython scatters lasting objects until no large gap is left.
         gc.threshold(_COLLECT_EVERY_BYTES)
     root = board.ROOT
+    watchdog = _LateWatchdog(board.WATCHDOG_MS)
+    flat.refuse_to_start(board, watchdog)
     if recovery.lost_power_early(root):
         _guard_motor(board)
     crashes = count_crashes(root)
-    watchdog = _LateWatchdog(board.WATCHDOG_MS)
     try:
         if crashes >= _CRASHES_TO_GIVING_UP:
             _sound_distress(board)

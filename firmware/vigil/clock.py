@@ -55,6 +55,10 @@ class Clock:
         self._ms = ms % 1000
         return self._base_s + self._uptime_s
 
+    def adjust(self, ms: int) -> None:
+        """Correct ticks that have passed since the clock was last read, by less than there were."""
+        self._last_ticks -= ms
+
     def uptime_ms(self) -> int:
         """Never wraps and never jumps. After 12 days it allocates: for sounds and buttons, not samples."""
         self.now_s()

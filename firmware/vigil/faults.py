@@ -23,6 +23,8 @@ _MESSAGES = {
     "settings": "Settings were damaged and reset. Check your limits.",
     "radio": "The radio failed and was restarted.",
     "sound": "The buzzer or motor failed. Run the alarm test.",
+    "weak_cell": "The battery is too weak for the motor, so alarms sound instead. Charge it.",
+    "power": "Sleep failed, so the battery will not last as long. Alarms still work.",
     "clock": "The receiver was off for a while. Check the time.",
     "safe_mode": "Safe mode after repeated crashes: only basic alarms. Switch off and on.",
 }

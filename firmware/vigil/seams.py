@@ -74,6 +74,16 @@ class Battery(Protocol):
     def percent(self) -> int: ...
 
 
+class Power(Protocol):
+    """From `board.power()`, which a wiring file may lack."""
+
+    def nap(self, ms: int) -> bool: ...  # True if an input is active. Follow it with `Buttons.look`
+    def set_fast(self, fast: bool) -> None: ...
+    def on_usb(self) -> bool: ...
+    def is_charging(self) -> bool: ...
+    def switch_off(self) -> None: ...  # returns if the board cannot
+
+
 class Radio(Protocol):
     """`bluetooth.BLE`, as far as Vigil uses it. The published stubs have several of its signatures wrong."""
 

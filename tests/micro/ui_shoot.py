@@ -88,7 +88,26 @@ def _moments(scene):
             yield "Dose: refused, " + receiver.refusal
         shell.go_home()
     receiver.refusal = ""
+    yield from _battery(scene)
     yield from _pairing(scene)
+
+
+def _battery(scene):
+    receiver, shell, gauge = scene.receiver, scene.shell, scene.receiver.battery
+    gauge.left_min, gauge.is_short, receiver.link.saving = 400, True, lambda: "low"
+    yield "Home: charge before bed"
+    shell.open("battery.Battery")
+    yield "Battery: link kept"
+    shell.go_home()
+    receiver.alarms.sounding = kinds.BATTERY
+    yield "Alarm: battery at bedtime"
+    gauge.is_empty = True
+    yield "Alarm: battery empty"
+    receiver.alarms.sounding = kinds.NONE
+    gauge.__init__()
+    gauge.is_charging, receiver.link.saving = True, lambda: "missed"
+    yield "Home: charging, link kept"
+    gauge.is_charging, receiver.link.saving = False, str
 
 
 def _pairing(scene):

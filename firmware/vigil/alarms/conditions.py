@@ -7,6 +7,7 @@ from vigil.records import BELOW_RANGE_X10
 
 if TYPE_CHECKING:
     from vigil.glucose.engine import Engine
+    from vigil.power.gauge import Gauge
     from vigil.store.settings import Settings
 
 # Verdicts. From MET up, each is a worse level, which ends a snooze.
@@ -16,6 +17,7 @@ LINGERING = const(-1)  # inside the hysteresis: neither raises nor clears
 MET = const(0)
 WORSE = const(1)
 WORST = const(2)
+LAST = const(3)  # the receiver is about to switch off
 
 _LOW_HYSTERESIS_X10 = const(50)
 _HIGH_HYSTERESIS_X10 = const(100)
@@ -48,6 +50,7 @@ class Situation:
         self.sensor_left_s: int | None = None
         self.calibration_due = False
         self.battery_pct = -1
+        self.battery: Gauge | None = None
         self.fault_count = 0
 
     def set_outlook(self, engine: "Engine | None", pending: bool) -> None:
@@ -164,10 +167,12 @@ def judge_upkeep(now: Situation, settings: "Settings", verdicts: list[int]) -> N
             WORST if left_s <= 0 else WORSE if left_s <= _ENDING_SOON_S else can_wait
         )
     verdicts[kinds.CALIBRATE] = can_wait if now.calibration_due else GONE
-    pct = now.battery_pct
-    if pct < 0:
+    pct, battery = now.battery_pct, now.battery
+    if battery and (battery.is_empty or battery.is_plugged):
+        verdicts[kinds.BATTERY] = LAST if battery.is_empty else GONE
+    elif pct < 0:
         verdicts[kinds.BATTERY] = LINGERING
-    elif pct <= _BATTERY_VERY_LOW_PCT:
+    elif pct <= _BATTERY_VERY_LOW_PCT or (battery and battery.is_short):
         verdicts[kinds.BATTERY] = WORST if pct <= _BATTERY_EMPTY_PCT else WORSE
     else:
         verdicts[kinds.BATTERY] = _verdict(

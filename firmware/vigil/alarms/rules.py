@@ -3,7 +3,7 @@
 import struct
 
 from vigil.alarms import conditions, episodes, kinds
-from vigil.alarms.conditions import GONE, MET, UNKNOWN, WORSE, WORST
+from vigil.alarms.conditions import GONE, LAST, MET, UNKNOWN, WORSE, WORST
 from vigil.compat import TYPE_CHECKING, const
 from vigil.records import ALARM_ACKNOWLEDGED, ALARM_CLEARED, ALARM_RAISED
 
@@ -60,7 +60,7 @@ class Alarms:
         return [kind for kind in kinds.BY_URGENCY if self._active[kind]]
 
     def priority(self, kind: int) -> int:
-        if kind == kinds.URGENT_LOW:
+        if kind == kinds.URGENT_LOW or (kind == kinds.BATTERY and self._level[kind] == LAST):
             return kinds.PRIORITY_HIGH
         if kind in (kinds.SENSOR_ENDING, kinds.BATTERY):
             return kinds.PRIORITY_MEDIUM if self._level[kind] == WORST else kinds.PRIORITY_LOW
@@ -255,7 +255,7 @@ class Alarms:
         if kind == kinds.CALIBRATE:
             return 120
         if kind == kinds.BATTERY:
-            return 30 if self._level[kind] == WORST else 120 if self._level[kind] == WORSE else 480
+            return 30 if self._level[kind] >= WORST else 120 if self._level[kind] == WORSE else 480
         return 360 if kind == kinds.SENSOR_ENDING and self._level[kind] == WORST else 1440
 
     def _choose(self) -> None:

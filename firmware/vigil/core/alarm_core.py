@@ -5,6 +5,7 @@ from vigil.alarms import conditions, kinds
 from vigil.alarms.rules import Alarms
 from vigil.compat import TYPE_CHECKING, const
 from vigil.core.archive import Archive
+from vigil.power.gauge import Gauge
 from vigil.records import Event
 
 if TYPE_CHECKING:
@@ -28,12 +29,15 @@ class AlarmCore(Archive):
         self.demo = demo
         self.listeners: list[Callable[[], None]] = []
         self.battery_pct = -1
+        self.battery = Gauge()
+        self.awake: set[str] = set()  # the names of the jobs that the processor must not sleep through
         self.link: Source = faults.NoLink()
         self.engine: Engine | None = None
         self.latest: Reading | None = self._guard("storage", self.journal.latest_reading)
         self.previous: Reading | None = None
         self._latest_is_new = False  # it arrived since the boot, at a known time
         self._situation = conditions.Situation()
+        self._situation.battery = self.battery
         self.alarms = Alarms(self.settings)
         self._resume()
 
@@ -56,6 +60,10 @@ class AlarmCore(Archive):
 
     def limits(self) -> tuple[int, int]:
         return conditions.limits(self.settings, self._minute_of_day())
+
+    def saving(self) -> str:
+        """What becomes of power saving: see `PacedCollector.saving`."""
+        return getattr(self.link, "saving", str)()
 
     def is_night(self) -> bool:
         return conditions.is_night(self.settings, self.clock.minute_of_day())

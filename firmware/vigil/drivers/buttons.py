@@ -25,8 +25,15 @@ class Buttons:
         self._pins = (up, down, ok, back)
         self._edge = asyncio.ThreadSafeFlag()
         self._tapped = bytearray(4)  # so that a tap is not lost while another task has the CPU
+        self._handler = self._on_edge
+        self.look()
+
+    def look(self) -> None:
+        """Listen for edges, as after a nap, and notice a button that went down meanwhile."""
         for pin in self._pins:
-            pin.irq(self._on_edge, pin.IRQ_FALLING | pin.IRQ_RISING)
+            pin.irq(self._handler, pin.IRQ_FALLING | pin.IRQ_RISING)
+            if not pin.value():
+                self._on_edge(pin)
 
     async def run(self, on_press: "Callable[[int, bool], None]") -> None:
         """Calls `on_press(button, held)`: once as a button goes down, then with `held` at each repeat."""

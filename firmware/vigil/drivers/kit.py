@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from vigil.drivers.buttons import Buttons
     from vigil.drivers.buzzer import Buzzer
     from vigil.drivers.motor import Motor
+    from vigil.drivers.power import Esp32Power
     from vigil.drivers.st7789 import St7789
     from vigil.seams import Radio
 
@@ -68,6 +69,13 @@ class Kit:
         if hasattr(adc, "atten"):  # unattenuated, an ESP32 reads only up to a volt
             adc.atten(adc.ATTN_11DB)
         return Battery(adc, _DIVIDER_X100)
+
+    def power(self, usb: int) -> "Esp32Power":
+        """`usb` is a pin that a divider joins to the 5 V line. It may be left unconnected."""
+        from vigil.drivers.power import Esp32Power
+
+        buttons = [Pin(self.pins[name], Pin.IN, Pin.PULL_UP) for name in ("up", "down", "ok", "back")]
+        return Esp32Power(buttons, Pin(usb, Pin.IN, Pin.PULL_DOWN))
 
     def radio(self) -> "Radio":
         from bluetooth import BLE

@@ -307,11 +307,13 @@ class Central:
         found = await self._request(self._ble.gattc_discover_characteristics, *ranges[0]) if ranges else []
         return {uuid: each[1:] for each in found for uuid in uuids if each[0] == UUID(uuid)}
 
-    async def subscribe(self, handles: "tuple[int, int]", indicate: bool) -> None:
+    async def subscribe(self, handles: "tuple[int, int]", indicate: bool) -> int:
+        """Returns the handle of the descriptor that was written."""
         found = await self._request(self._ble.gattc_discover_descriptors, *handles)
         if not found:
             raise LinkError("unsupported")
         await self.write(found[0], b"\x02\x00" if indicate else b"\x01\x00")
+        return found[0]
 
     async def read(self, handle: int) -> bytes:
         return b"".join(await self._request(self._ble.gattc_read, handle))

@@ -143,6 +143,9 @@ class Collector(Peer):
             self._feed = feed
             await feed.open()
             self._establish(choice, address)
-            await feed.run()
+            await self._follow(feed, choice, address)
         finally:
             self._feed = None
+
+    async def _follow(self, feed: Feed, choice: "Choice", address: bytes) -> None:
+        await feed.run()

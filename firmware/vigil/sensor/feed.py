@@ -11,6 +11,7 @@ from vigil.sensor.service import Service
 from vigil.sensor.session import NEVER, SAVE_EVERY_MIN, WARM_UP_MIN
 
 if TYPE_CHECKING:
+    from collections.abc import Callable
     from typing import Any
 
     from vigil.clock import Clock
@@ -84,8 +85,14 @@ class Feed:
                 self._plan_poll()
                 self._diagnose()
 
-    async def run(self) -> None:
-        """Until the link is lost, or `leave` is called."""
+    async def resume(self) -> None:
+        """Go on after a pause, on a new connection."""
+        await self._service.reopen()
+        self._central.on_wake = self._on_wake
+        await self._poll()
+
+    async def run(self, may_pause: "Callable[[], object]" = bool) -> bool:
+        """Until the link is lost or `leave` is called; or, returning True, until idle and `may_pause()`."""
         while not self._is_leaving:
             if self.wants_start:
                 await self._start()
@@ -93,16 +100,26 @@ class Feed:
             if self._clock.now_s() >= self._audit_s:
                 await self._audit()
             self._link.publish()
-            await self._central.until(lambda: self._wait_s() <= 0, 1000 * self._wait_s())
+            await self._central.until(lambda: self._wait_s() <= 0 or may_pause(), 1000 * self._wait_s())
+            if self._wait_s() > 0 and may_pause():
+                return True
         await self._poll()
         await self._audit()
+        return False
 
     def leave(self) -> None:
         """Fetch what is still missing, then return from `run`."""
         self._is_leaving = True
 
+    def has_request(self) -> bool:
+        return bool(self._is_leaving or self.wants_start or self._calibration.unsent_x10)
+
+    def is_refused(self) -> bool:
+        """Whether asking for records fails, so that only those that come by themselves would be had."""
+        return max(self._poll_retry_s, self._audit_retry_s) > _FIRST_RETRY_S
+
     def _wait_s(self) -> int:
-        if self._is_leaving or self.wants_start or self._calibration.unsent_x10:
+        if self.has_request():
             return 0
         return min(self._poll_s, self._audit_s, self._read_back_s) - self._clock.now_s()
 

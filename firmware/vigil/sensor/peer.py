@@ -163,15 +163,12 @@ class Peer:
         central = self._central
         if choice.pin is not None and not self.can_pair:
             raise LinkError("cannot_pair")
-        address = await self._finder.search(choice, lambda: choice is not self._choice)
+        address = await self._find(choice)
         if address is None:
             return
         try:
             self._enter(choice, "connecting")
-            if choice.pin is None:
-                await central.connect(address)
-            else:
-                await self._secure(choice, choice.pin, address)
+            await self._connect(choice, address)
             self._enter(choice, self._phase)
             await self._talk(choice, address)
         except Refused as error:
@@ -182,6 +179,15 @@ class Peer:
             raise LinkError("needs_pin" if self.can_pair else "cannot_pair")
         finally:
             await central.disconnect()
+
+    async def _find(self, choice: Choice) -> "bytes | None":
+        return await self._finder.search(choice, lambda: choice is not self._choice)
+
+    async def _connect(self, choice: Choice, address: bytes) -> None:
+        if choice.pin is None:
+            await self._central.connect(address)
+        else:
+            await self._secure(choice, choice.pin, address)
 
     async def _talk(self, choice: Choice, address: bytes) -> None:
         raise NotImplementedError

@@ -70,6 +70,7 @@ class Service:
         self._central = central
         self._on_malformed = on_malformed
         self._handles: dict[int, tuple[int, int]] = {}
+        self._switches: list[int] = []  # the descriptors that switch notifications and indications on
         self._crc = False
 
     async def open(self) -> None:
@@ -79,7 +80,12 @@ class Service:
             raise LinkError("unsupported")
         self.features, _, self._crc = await self._read(_FEATURE, lambda data, _: codec.feature(data))
         for uuid in (_MEASUREMENT, _ACCESS, _CONTROL):
-            await self._central.subscribe(self._handles[uuid], uuid != _MEASUREMENT)
+            self._switches.append(await self._central.subscribe(self._handles[uuid], uuid != _MEASUREMENT))
+
+    async def reopen(self) -> None:
+        """On a new connection, with the handles that `open` found."""
+        for at, handle in enumerate(self._switches):
+            await self._central.write(handle, b"\x02\x00" if at else b"\x01\x00")
 
     def take(self) -> "list[codec.Record]":
         """The records that have arrived."""

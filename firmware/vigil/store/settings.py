@@ -36,6 +36,7 @@ SCHEMA: "dict[str, tuple[Any, ...]]" = {
     "night_dim": _ON,
     "screen_timeout_s": ("int", 30, 5, 600),
     "button_lock": _OFF,
+    "power_saving": _OFF,
     "low_mg_dl": _LOW,
     "high_mg_dl": _HIGH,
     "night_low_mg_dl": _LOW,

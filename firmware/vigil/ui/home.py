@@ -101,7 +101,8 @@ def _status_row(receiver: "Receiver") -> "Row":
     if receiver.clock.is_set and not (receiver.clock.is_certain or tag):
         time += "?"  # after a power cut, until the sensor tells how long it lasted
     marks = "≋" if receiver.alarms.is_muted(receiver.clock.now_s()) else ""
-    return 24, _status, time, AMBER if receiver.demo else WHITE, tag, hue, marks, receiver.battery_pct
+    ink = AMBER if receiver.demo else WHITE
+    return 24, _status, time, ink, tag, hue, marks, receiver.battery_pct, receiver.battery.is_charging
 
 
 def _value_rows(receiver: "Receiver") -> "list[Row]":
@@ -190,7 +191,9 @@ def _is_bedtime(receiver: "Receiver") -> bool:
     return bool(outlook and outlook.has_chances())
 
 
-def _status(canvas: "Canvas", time: str, ink: int, tag: str, hue: int, marks: str, battery_pct: int) -> None:
+def _status(
+    canvas: "Canvas", time: str, ink: int, tag: str, hue: int, marks: str, battery_pct: int, is_charging: bool
+) -> None:
     canvas.write(time, MARGIN_PX, 17, SMALL, ink)
     if tag:
         width = measure(tag) + 16
@@ -198,13 +201,13 @@ def _status(canvas: "Canvas", time: str, ink: int, tag: str, hue: int, marks: st
         canvas.write(tag, 120, 17, SMALL, BLACK, CENTRE, hue)
     right = RIGHT_PX
     if battery_pct >= 0:
-        ink = RED if battery_pct <= 20 else GREY
+        ink = GREEN if is_charging else RED if battery_pct <= 20 else GREY
         canvas.rect(210, 6, 22, 12, ink)
         canvas.fill_rect(232, 9, 2, 6, ink)
         canvas.fill_rect(212, 8, max(1, 18 * battery_pct // 100), 8, ink)
         right = 206
         if not tag or (battery_pct <= 20 and not marks):
-            right -= canvas.write(f"{battery_pct}%", right, 17, SMALL, ink, RIGHT) + 4
+            right -= canvas.write("+" * is_charging + f"{battery_pct}%", right, 17, SMALL, ink, RIGHT) + 4
     canvas.write(marks, right, 17, SMALL, AMBER, RIGHT)
 
 

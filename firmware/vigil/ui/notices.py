@@ -33,6 +33,10 @@ def advice(receiver: "Receiver", kind: int) -> str:
         return (
             receiver.faults[names[0]] if len(names) == 1 else f"{len(names)} faults. See Notices in the menu."
         )
+    if kind == kinds.BATTERY and receiver.battery.is_empty:
+        return "Switching off: NO\nALARMS. Charge it."
+    if kind == kinds.BATTERY and receiver.battery.is_short and receiver.battery_pct > 5:
+        return f"{receiver.battery_pct}% may not last\nthe night. Charge it."
     if kind == kinds.BATTERY:
         return f"{receiver.battery_pct}% left.\n{_ADVICE[kind]}."
     left_s = (receiver.link.ends_s or 0) - receiver.clock.now_s()
@@ -57,6 +61,10 @@ def current(receiver: "Receiver") -> list[tuple[str, str, int, str]]:
         found.append(("⚠", receiver.faults[name], AMBER, name))
     if link.name and link.problem:
         found.append(("⚠", link.problem_text(), AMBER, ""))
+    if receiver.battery.is_short:
+        found.append(("⚠", f"Charge it: {words.battery_left(receiver)} left", AMBER, ""))
+    if link.state == "connected" and receiver.saving() in ("missed", "unsuited"):
+        found.append(("●", "Power saving paused", GREY, ""))
     if reminder(receiver):
         found.append(("●", "A reminder is waiting", BLUE, ""))
     active, now_s = alarms.active(), receiver.clock.now_s()

@@ -142,6 +142,12 @@ def span(seconds: int) -> str:
     return f"{hours} h {minutes} min" if minutes and hours < 10 else f"{hours} h"
 
 
+def battery_left(receiver: "Receiver") -> str:
+    """In whole hours or days, rounded down; "" until it has been learned."""
+    left_min = receiver.battery.left_min
+    return "" if left_min is None else "under 1 h" if left_min < 60 else span(left_min // 60 * 3600)
+
+
 def ago(seconds: int) -> str:
     return "just now" if seconds < 60 else span(seconds) + " ago"
 

@@ -11,7 +11,7 @@ from vigil_host.deploy.boards import KB
 from vigil_host.errors import VigilError
 from vigil_host.measure.bench import heap, power, running, speed, storage
 
-_PARTS = ("speed", "running", "heap", "flash")
+_PARTS = ("speed", "running", "heap", "flash", "power")
 _LONGEST_BASELINE_BYTES = 32 * KB
 
 Rows = Iterator[tuple[str, str]]
@@ -46,6 +46,7 @@ def run(args: argparse.Namespace) -> None:
         output.print_json(results)
         return
     tables = {"speed": _speed_rows, "running": _running_rows, "heap": _heap_rows, "flash": _flash_rows}
+    tables["power"] = _power_rows
     for part, result in results.items():
         for name, value in tables[part](result):
             print(f"  {name:<32}{value}" if value else f"{name}:")
@@ -59,6 +60,8 @@ def _measure(part: str, baseline: Path) -> dict[str, Any]:
         return heap.measure(toolchain.unix32(frozen=True))
     if part == "flash":
         return storage.measure()
+    if part == "power":
+        return power.measure()
     result = running.measure()
     return result | {"battery": power.estimate(**result["duty"])}
 
@@ -84,12 +87,19 @@ def _running_rows(result: dict[str, Any]) -> Rows:
     yield "power-on to the first picture", f"{result['boot_ms']} ms"
     for name, cost in result["screen"].items():
         yield name.replace("_", " "), f"{cost['ms']} ms, {_kb(cost['spi_bytes'])} to the display"
-    duty, battery = result["duty"], result["battery"]
+    duty = result["duty"]
     yield "a reading with the display off", f"{duty['dark_reading_ms']} ms"
     yield "awake between events", f"{duty['idle_dark_pct']}%"
-    yield f"A {battery['cell_mah']} mAh cell, {battery['basis']}", ""
-    for name, life in battery["boards"].items():
-        yield name, f"{life['mean_ma']} mA, {life['hours']} hours"
+
+
+def _power_rows(result: dict[str, Any]) -> Rows:
+    for name, spent in result.items():
+        yield f"A simulated day with power {name.replace('_', ' ')}; the currents are calculated", ""
+        shares = (f"{spent[key]}%" for key in ("radio_on_pct", "awake_pct", "display_on_pct"))
+        yield "radio, processor, display on", ", ".join(shares)
+        yield "latest alarm", f"{spent['worst_alarm_delay_s']} s after its reading"
+        for board, life in spent["boards"].items():
+            yield board, f"{life['mean_ma']} mA, {life['hours']:.0f} hours on {life['cell_mah']} mAh"
 
 
 def _heap_rows(result: dict[str, Any]) -> Rows:

@@ -87,6 +87,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--chip", choices=CHIPS, default="rp2", help="its epoch, and whether its clock survives a reset")
     add("--radio", choices=("nimble", "btstack"), default="nimble", help="btstack cannot pair")
     add("--clock-battery", action="store_true", help="the real-time clock runs through power cuts")
+    add(
+        "--sleep-clock-pct", type=_between(-4, 4, float), metavar="PCT", help="how fast it runs; default: 0.5"
+    )
+    add("--cell-mah", type=_between(10, 20000), metavar="MAH", help="a battery that runs down")
     add("--ticks-wrap-s", type=_between(1, 1_073_741), metavar="S", help="wrap this soon after each boot")
 
     add = parser.add_argument_group("the sensor").add_argument
@@ -156,6 +160,8 @@ def _plan(args: argparse.Namespace) -> Plan:
         "radio": args.radio,
         "clock_battery": args.clock_battery,
         "ticks_wrap_after_s": args.ticks_wrap_s,
+        "sleep_clock_pct": args.sleep_clock_pct,
+        "cell_mah": args.cell_mah,
     }
     return Plan(
         days=args.days,
@@ -211,6 +217,9 @@ def _print_summary(summary: dict[str, Any], out: Path) -> None:
         "Refused": summary["events_refused"] and f"{summary['events_refused']} events, by the receiver",
         "Alarms": ", ".join(f"{count} {kind}" for kind, count in alarms) or "none",
         "Faults": ", ".join(filter(None, [*summary["faults"], summary["link_problem"]])),
+        "Energy": "radio on {radio_on_pct}% of the time; {mean_ma} mA calculated for {board}".format(
+            **summary["energy"]
+        ),
         "Pictures": f"{out / 'screens'} ({len(summary['screens'])}), {out / 'overview.png'}",
         "Also": f"summary.json, buzzer.wav and ble.btsnoop (for Wireshark), in {out}",
     }

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 USABLE = 0.85  # of a cell: the rest is lost to ageing and to the regulator's cut-off
 LOOKS_A_DAY = 48
-_LOOK_S = 35  # the default timeout, and the dimming after it
-_LOOK_DUTY = 0.64  # the backlight's, at the default brightness
+LIT_SHARE = LOOKS_A_DAY * 35 / 86400  # each lasts the default timeout, and the dimming after it
 _WAKE_S = 0.002  # code takes no simulated time, so each end of a nap is charged this
 _PANEL_MA = 6
 _BACKLIGHT_MA = 40
+LIT_MA = _PANEL_MA + 0.64 * _BACKLIGHT_MA  # at the default brightness
 _BUZZER_MA = 20
 _MOTOR_MA = 70
 
@@ -100,8 +100,8 @@ class Meter:
         idle_share = 1 - spent["radio"] / whole_s
         lives = {}
         for name, ma in BOARDS.items():
-            look_ma = _PANEL_MA + _LOOK_DUTY * _BACKLIGHT_MA + idle_share * (ma.fast - ma.asleep)
-            mean_ma = self.used_mas(name) / whole_s + look_ma * LOOKS_A_DAY * _LOOK_S / 86400
+            look_ma = LIT_MA + idle_share * (ma.fast - ma.asleep)
+            mean_ma = self.used_mas(name) / whole_s + look_ma * LIT_SHARE
             hours = round(USABLE * ma.cell_mah / mean_ma, 1)
             lives[name] = {"mean_ma": round(mean_ma, 2), "cell_mah": ma.cell_mah, "hours": hours}
         return {

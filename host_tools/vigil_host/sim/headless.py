@@ -102,14 +102,22 @@ def run(plan: Plan, out: Path) -> dict[str, Any]:
             plan.add_demonstration(running)
             camera = _Camera(running, folder / "screens", plan.settings)
             _run_to_end(running)
+            spent = energy(running)
             camera.tour()
             running.scene.run_until(running.sim.now_s + _AFTERMATH_S)
-            summary = _summarise(plan, running) | {"screens": camera.names}
+            summary = _summarise(plan, running) | {"energy": spent, "screens": camera.names}
             write_wav(folder / "buzzer.wav", running.sim.buzzer.since())
             overview.draw(running, plan.name, folder / "overview.png")
         (folder / "summary.json").write_text(json.dumps(summary, indent=2) + "\n", "utf-8")
         _publish(folder, out)
     return summary
+
+
+def energy(running: Running) -> dict[str, Any]:
+    """So far. An alarm's delay is from the sensor's measurement, and is 0 over a link that is kept."""
+    device = running.sim.device
+    worst_s = max(running.scene.alarm_delays_s, default=0)
+    return device.meter.summary(device.metered_as) | {"worst_alarm_delay_s": worst_s}
 
 
 def _run_to_end(running: Running) -> None:

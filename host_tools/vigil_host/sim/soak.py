@@ -14,13 +14,14 @@ from typing import Any
 
 from vigil import records
 from vigil_host import output
+from vigil_host.data.trace import EPOCH
 from vigil_host.deploy import toolchain
 from vigil_host.errors import VigilError
 from vigil_host.runtime import MicroPython
 from vigil_host.sim.faults import Fault
 from vigil_host.sim.lives import DAY_S, GeneratedLife
 from vigil_host.sim.plan import MOST_DAYS, Plan, Running
-from vigil_host.sim.scene import Activity, Sample
+from vigil_host.sim.scene import Activity, Sample, Status
 from vigil_host.sim.simulator import SET_UP_S
 
 _PACKET_FAULTS = ("corrupt", "repeat", "reorder", "lose")
@@ -29,6 +30,7 @@ _OUTAGES = ("out-of-range", "drop-link", "lost-bond", *_RESTARTS)
 _URGENT_X10 = 550
 _SNOOZE_S = 900
 _PROMPT_S = 1
+_SAVING_S = 30
 _AFTER_BAD_PACKET_S = 300  # it has to be fetched again, and before the next reading
 _MOST_GROWTH_BYTES = 1024
 _HEAP_SAMPLES_A_DAY = 4
@@ -62,15 +64,23 @@ def mishaps(days: float, seed: int, per_day: float) -> list[Fault]:
 
 
 class _Audit:
-    def __init__(self, running: Running, faults: list[Fault]) -> None:
+    def __init__(self, running: Running, faults: list[Fault], prompt_s: float = _PROMPT_S) -> None:
         self.running = running
+        self.prompt_s = prompt_s
         self.faults = faults
         self.stored: dict[tuple[int, int], records.Reading] = {}
         self.repeated: set[tuple[int, int]] = set()
         self.heap: list[tuple[float, int, int]] = []
         self.device_faults: set[str] = set()
         running.scene.on_status.append(lambda status: self.device_faults.update(status["faults"]))
+        self.clock_error_s = 0.0
+        running.scene.on_status.append(self._check_clock)
         running.scene.start(self._watch_heap(), 150)
+
+    def _check_clock(self, status: Status) -> None:
+        if status["mg_dl_x10"] and status["local_s"] and not status["faults"]:
+            true_s = (self.running.sim.now - EPOCH).total_seconds()
+            self.clock_error_s = max(self.clock_error_s, abs(status["local_s"] - true_s))
 
     def _watch_heap(self) -> Activity:
         sim = self.running.sim
@@ -108,7 +118,7 @@ class _Audit:
         for sample in scene.samples:
             time_s = sample.time_s
             is_urgent = sample.mg_dl_x10 <= _URGENT_X10 and not sample.flags & records.NO_VALUE
-            allowed_s = _AFTER_BAD_PACKET_S if self._during(_PACKET_FAULTS, time_s, 0) else _PROMPT_S
+            allowed_s = _AFTER_BAD_PACKET_S if self._during(_PACKET_FAULTS, time_s, 0) else self.prompt_s
             is_snoozed = any(0 <= time_s - answer_s < _SNOOZE_S for answer_s in answers_s)
             if is_urgent and sample.link_was_up and not is_snoozed:
                 if self._during(_OUTAGES, time_s, allowed_s):
@@ -161,7 +171,14 @@ def _overdoses(life: GeneratedLife, seed: int, per_day: float) -> Activity:
 
 
 def soak(
-    runtime: MicroPython, days: float, seed: int = 0, pace: float = 1, heap_kb: int = 0
+    runtime: MicroPython,
+    days: float,
+    seed: int = 0,
+    pace: float = 1,
+    heap_kb: int = 0,
+    power_saving: bool = False,
+    sleep_clock_pct: float = 2,
+    interval_min: int = 5,
 ) -> dict[str, Any]:
     """`pace` makes mishaps, lows and sensor changes that many times as frequent, for a short run."""
     faults = mishaps(days, seed, 3 * pace)
@@ -169,14 +186,20 @@ def soak(
         days=days,
         seed=seed,
         faults=tuple(faults),
-        sensor={"run_time_h": round(336 / pace**2), "drift_ppm": 150},
-        hardware={"runtime": runtime, "heap_kb": heap_kb, "ticks_wrap_after_s": round(DAY_S * 12 / pace**2)},
+        settings={"power_saving": True} if power_saving else {},
+        sensor={"run_time_h": round(336 / pace**2), "drift_ppm": 150, "interval_min": interval_min},
+        hardware={
+            "runtime": runtime,
+            "heap_kb": heap_kb,
+            "ticks_wrap_after_s": round(DAY_S * 12 / pace**2),
+            "sleep_clock_pct": sleep_clock_pct,
+        },
     )
     life = plan.life()
     assert isinstance(life, GeneratedLife)
     with plan.running(life) as running, output.progress("Soaking", days) as show:
         sim, scene, wearer, _ = running
-        audit = _Audit(running, faults)
+        audit = _Audit(running, faults, _SAVING_S if power_saving else _PROMPT_S)
         scene.start(_overdoses(life, seed, pace))
         for day in range(1, int(days) + 1):
             scene.run_until(day * DAY_S)
@@ -195,6 +218,9 @@ def soak(
             **audit.readings(),
             **audit.urgent_lows(),
             **audit.heap_figures(),
+            "power_saving": power_saving,
+            "radio_on_pct": sim.device.meter.summary()["radio_on_pct"],
+            "worst_clock_error_s": round(audit.clock_error_s),
             # Having been off for an unknown time is no fault of the firmware's.
             "device_faults": sorted(audit.device_faults - {"clock"}),
             "crashes": sim.crashes(),
@@ -212,11 +238,17 @@ def main() -> int:
     parser = argparse.ArgumentParser(prog="python -m vigil_host.sim.soak", description=__doc__)
     parser.add_argument("--days", type=int, default=180)
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--power-saving", action="store_true")
+    parser.add_argument("--sleep-clock-pct", type=float, default=2, help="how fast it runs, from -4 to 4")
+    parser.add_argument("--interval-min", type=int, choices=(1, 5, 15), default=5, help="the sensor's")
+    parser.add_argument("--pace", type=int, choices=(1, 2, 3), default=1, help="crowds the mishaps")
     args = parser.parse_args()
     if not 2 <= args.days <= MOST_DAYS:
         parser.error(f"--days is from 2 to {MOST_DAYS}")
+    if not -4 <= args.sleep_clock_pct <= 4:
+        parser.error("--sleep-clock-pct is from -4 to 4")
     try:
-        result = soak(toolchain.unix32(frozen=True), args.days, args.seed)
+        result = soak(toolchain.unix32(frozen=True), **vars(args))
     except VigilError as error:
         print(f"soak: {error}", file=sys.stderr)
         return 2

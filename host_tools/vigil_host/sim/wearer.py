@@ -137,7 +137,8 @@ class Wearer:
         """Move on to a new sensor only once the receiver has reached the old one, which it then empties."""
         sim = self.sim
         chosen = next((sensor for sensor in self.worn if sensor.name == status["sensor"]), None)
-        is_linked = chosen and chosen.connected and status["link"] in ("connected", "warming_up", "ended")
+        is_reached = chosen and (chosen.connected or (status.get("saving") == "on" and sim.radio.in_range))
+        is_linked = is_reached and status["link"] in ("connected", "warming_up", "ended")
         if chosen and is_linked:
             for sensor in self.worn[: self.worn.index(chosen)]:
                 if sensor in sim.radio.sensors:

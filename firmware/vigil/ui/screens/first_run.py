@@ -85,7 +85,11 @@ class AlarmTest(Menu):
 
     def items(self) -> "Sequence[Row]":
         if not self._has_played:
-            return ("Play the test", "", self._play), ("Skip", "", self._finish)
+            items: list[Row] = [("Play the test", "", self._play), ("Skip", "", self._finish)]
+            if self._then:
+                is_on = self.receiver.settings.power_saving
+                items.append(("Save power", "✓ On" if is_on else "Off", "battery.saving"))
+            return items
         return ("Yes, both", "", self._finish), ("Play it again", "", self._play), ("No", "", self._warn)
 
     def _play(self) -> None:

@@ -153,6 +153,7 @@ class Settings(Menu):
             items.insert(-1, ("Therapy by time", "›", "settings.periods"))
         items.insert(3, ("Test the alarms", "", "first_run.AlarmTest"))
         items.insert(5, ("Date and time", "", "settings.set_clock"))
+        items.append(("Battery", "›", "battery.Battery"))
         items.insert(3, ("Volume", f"{self.receiver.settings.volume_pct}%", "alarms.volume"))
         items.append(("Self-test", "", "selftest.Parts"))
         return items

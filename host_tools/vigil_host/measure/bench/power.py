@@ -1,46 +1,40 @@
-"""Battery life, calculated from typical currents and the measured duty cycles. No current was measured."""
+"""Battery life, calculated from published currents and simulated duty cycles. No current was measured."""
 
-from typing import Any, NamedTuple
+from typing import Any
+
+from vigil_host.sim import energy, headless
+from vigil_host.sim.lives import DAY_S
+from vigil_host.sim.plan import Plan
 
 CELL_MAH = 2000
-_USABLE = 0.85  # the rest is lost to ageing and to the regulator's cut-off
 _READINGS_A_DAY = 288
-_LOOKS_A_DAY = 48
-_LOOK_S = 35  # the default timeout, and the dimming after it
-_LIT_MA = 32  # a 1.3-inch panel at the default brightness
-_ALARM_S_A_DAY = 120
-_ALARM_MA = 90  # motor and buzzer together
-_RADIO_MA = 110
-_RADIO_DUTY = 0.02  # about a millisecond in each 50 ms connection interval
+_WORKING_MA = 17  # on top of waiting, in the ESP32 series datasheet
+_ALARMS_MA = 90 * 120 / DAY_S  # motor and buzzer, for two minutes a day
 
 
-class _Currents(NamedTuple):
-    resting_ma: float
-    working_ma: float
-
-
-_BOARDS = {
-    "esp32": _Currents(27, 44),  # modem sleep at 160 MHz, in the ESP32 series datasheet
-    "esp32_s3": _Currents(28, 45),
-    "nano_rp2040_connect": _Currents(47, 55),  # an RP2040, and an ESP32 as its radio
-    "pico_w": _Currents(23, 31),
-}
+def measure() -> dict[str, Any]:
+    """A day of the built-in patient, with and without power saving."""
+    results = {}
+    for name, is_saving in (("saving_off", False), ("saving_on", True)):
+        plan = Plan(days=1, settings={"power_saving": is_saving})
+        with plan.running(plan.life()) as running:
+            running.scene.run_until(DAY_S)
+            results[name] = headless.energy(running)
+    return results
 
 
 def estimate(idle_dark_pct: float, dark_reading_ms: float, lit_reading_ms: float) -> dict[str, Any]:
-    """Each look at the screen is counted as three redraws."""
-    working_s = (_READINGS_A_DAY * dark_reading_ms + 3 * _LOOKS_A_DAY * lit_reading_ms) / 1000
-    awake = idle_dark_pct / 100 + working_s / 86400
-    lit = _LOOKS_A_DAY * _LOOK_S / 86400
-    extras_ma = lit * _LIT_MA + _ALARM_S_A_DAY / 86400 * _ALARM_MA + _RADIO_DUTY * _RADIO_MA
+    """With the link kept, from the processor's times on the emulator. A look is counted as three redraws."""
+    working_s = (_READINGS_A_DAY * dark_reading_ms + 3 * energy.LOOKS_A_DAY * lit_reading_ms) / 1000
+    awake = idle_dark_pct / 100 + working_s / DAY_S
     boards = {}
-    for name, (resting_ma, working_ma) in _BOARDS.items():
-        mean_ma = resting_ma + awake * (working_ma - resting_ma) + extras_ma
-        boards[name] = {"mean_ma": round(mean_ma, 1), "hours": round(CELL_MAH * _USABLE / mean_ma)}
+    for name, currents in energy.BOARDS.items():
+        mean_ma = currents.linked + awake * _WORKING_MA + energy.LIT_SHARE * energy.LIT_MA + _ALARMS_MA
+        boards[name] = {"mean_ma": round(mean_ma, 1), "hours": round(CELL_MAH * energy.USABLE / mean_ma)}
     return {
         "basis": "calculated from typical currents, not measured",
         "cell_mah": CELL_MAH,
         "processor_awake_pct": round(100 * awake, 3),
-        "display_lit_pct": round(100 * lit, 1),
+        "display_lit_pct": round(100 * energy.LIT_SHARE, 1),
         "boards": boards,
     }

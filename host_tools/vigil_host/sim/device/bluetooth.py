@@ -1,5 +1,6 @@
 """Stands in for `bluetooth`: the central role of stock MicroPython, with its traps and nothing more."""
 
+import virtual_time
 import wire
 from micropython import const
 
@@ -15,6 +16,7 @@ _WITH_UUID = (9, 11, 13)
 _PEER_SECRET = const(2)
 _OWN_IDENTITY = const(10)
 _ENODEV = const(19)
+_RESTART_MS = const(400)  # assumed; the first start is part of the boot
 
 
 class UUID:
@@ -34,6 +36,7 @@ class _BTstack:
     def __init__(self) -> None:
         self._handler: Any = None
         self._is_active = False
+        self._start_ms = 0
         self._options: dict = {}
         self._uuid = UUID(0)
         self._peers: dict = {}  # by connection, as NimBLE files them
@@ -45,7 +48,10 @@ class _BTstack:
         if on is not None and bool(on) != self._is_active:
             self._is_active = bool(on)
             wire.call("ble", "reset")
+            wire.note("radio", self._is_active)
             if on:
+                virtual_time.sleep_ms(self._start_ms)
+                self._start_ms = _RESTART_MS
                 self._started()
         return self._is_active
 

@@ -2,6 +2,8 @@
 
 import asyncio
 import hashlib
+import math
+import random
 from collections.abc import Callable
 
 from bumble import hci, ll
@@ -15,6 +17,8 @@ from bumble.link import LocalLink
 from vigil_host.sim.loop import VirtualLoop
 
 _FIRST_ADVERT_S = 0.3
+_SLOW_ADVERT_S = 1.0  # between those of a sensor that has been left alone
+_ALONE_AFTER_S = 15
 # Real adverts repeat every second or so. Here the repeats thin out, or a day out of range would crawl.
 _LAST_ADVERT_S = 1800
 _TIMEOUT = hci.HCI_ErrorCode.CONNECTION_TIMEOUT_ERROR
@@ -93,6 +97,8 @@ class Air(LocalLink):
         self.supervision_s = 4.0
         self.peripherals: list[Node] = []
         self._loop = loop
+        self.left_s = math.inf  # when the central hung up, until it connects again
+        self._dice = random.Random(seed)
         self._in_range = True
         self._waiting: list[Callable[[], None]] = []
         self._advert_timer: asyncio.TimerHandle | None = None
@@ -154,7 +160,9 @@ class Air(LocalLink):
         """Someone has begun to listen or to advertise."""
         if self._advert_timer:
             self._advert_timer.cancel()
-        self._advert_timer = self._loop.call_later(_FIRST_ADVERT_S, self._advertise, _FIRST_ADVERT_S)
+        is_alone = self._loop.time() - self.left_s > _ALONE_AFTER_S
+        wait_s = self._dice.uniform(0.02, _SLOW_ADVERT_S) if is_alone else _FIRST_ADVERT_S
+        self._advert_timer = self._loop.call_later(wait_s, self._advertise, _FIRST_ADVERT_S)
 
     def _advertise(self, waited_s: float) -> None:
         central = self.central

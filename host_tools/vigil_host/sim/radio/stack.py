@@ -4,6 +4,7 @@ It has the faults of stock NimBLE and BTstack builds on purpose; docs/contributo
 """
 
 import asyncio
+import math
 from collections.abc import Callable, Coroutine
 from typing import Any, Protocol
 
@@ -39,6 +40,7 @@ class Surroundings(Protocol):
     central: Any  # with a `device` and its `keystore`
     supervision_s: float
     round_trip_s: float
+    left_s: float
 
     def stir(self) -> None: ...
     def silence_central(self) -> None: ...
@@ -179,6 +181,7 @@ class Stack:
             self._emit(_CONNECT, 0, *_NO_PEER)
 
     def _on_connection(self, connection: Connection) -> None:
+        self._air.left_s = math.inf
         self._cancel("connect")
         self._connections[connection.handle] = connection
         connection.gatt_client = _Client(connection, self._emit)
@@ -210,6 +213,7 @@ class Stack:
 
     def gap_disconnect(self, handle: int) -> bool:
         if handle in self._connections:
+            self._air.left_s = asyncio.get_running_loop().time()
             reason = hci.HCI_ErrorCode.REMOTE_USER_TERMINATED_CONNECTION_ERROR
             self._command(hci.HCI_Disconnect_Command(handle, reason))
         return handle in self._connections

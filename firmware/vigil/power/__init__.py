@@ -1,0 +1,1 @@
+"""Making a charge last, and saying when it will not."""

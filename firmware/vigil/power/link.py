@@ -1,0 +1,161 @@
+"""The link to the sensor, made only for each reading while power is being saved."""
+
+from vigil.alarms import kinds
+from vigil.compat import TYPE_CHECKING, const
+from vigil.power.schedule import Schedule
+from vigil.sensor.collector import Collector
+
+if TYPE_CHECKING:
+    from vigil.receiver import Receiver
+    from vigil.seams import Radio
+    from vigil.sensor.feed import Feed
+    from vigil.sensor.pairing import Choice
+
+_SHORTEST_REST_MS = const(5000)
+_LONGEST_SET_UP_MS = const(8000)
+_OVERDUE_MS = const(30_000)
+_SILENT_MS = const(6 * 60_000)  # overdue for this long, the sensor is looked in on instead
+_BETWEEN_LOOKS_MS = const(20_000)
+_SEARCH_MS = const(3000)
+_UNPAIRED_MS = const(3_600_000)
+_FAILURE = const(3)  # each visit that succeeds takes one off
+_TOO_MANY = const(7)
+_UNSUITED_MS = const(6 * 3_600_000)
+
+
+class PacedCollector(Collector):
+    """To the rest of the firmware it stays "connected" while it rests."""
+
+    def __init__(self, ble: "Radio", receiver: "Receiver") -> None:
+        self.is_resting = False
+        self.schedule = Schedule()
+        self._receiver = receiver
+        self._is_open = False  # so that a reading can only have come by itself
+        self._newest_min = -1
+        self._set_up_ms = self._look_ends_ms = self._unsuited_until_ms = self._failures = 0
+        super().__init__(ble, receiver.slots, receiver.clock, receiver)
+        self.schedule.due_ms = receiver.clock.uptime_ms()
+
+    def saving(self) -> str:
+        """ "on", or why the link is kept: "" (not asked to), "low", "unsuited", "missed" or "learning"."""
+        receiver, feed, now_ms = self._receiver, self._feed, self._clock.uptime_ms()
+        if not receiver.settings.power_saving or receiver.battery.is_plugged:
+            return ""
+        if now_ms < self._unsuited_until_ms or "radio" in receiver.faults or (feed and feed.is_refused()):
+            return "unsuited"
+        reading, engine = receiver.current(), receiver.outlook()
+        if (
+            (reading and reading.mg_dl_x10 < 10 * receiver.limits()[0])
+            or (engine and engine.warns())
+            or min(receiver.alarms.active() or (kinds.HIGH,)) <= kinds.LOW_SOON
+        ):
+            return "low"
+        overdue_ms = now_ms - self.schedule.due_ms
+        if overdue_ms > _SILENT_MS or not self.name:
+            return "on"
+        if not self.schedule.ready_ms:
+            return "learning"
+        return "missed" if overdue_ms > _OVERDUE_MS else "on"
+
+    def review(self) -> None:
+        """Time has passed, which may have ended a reason to keep the radio on."""
+        if self._receiver.settings.power_saving and not self.is_resting and self._rest_until_ms():
+            self._central.wake()
+
+    def on_change(self) -> None:
+        if self.is_resting and self._is_needed():
+            self._central.wake()
+
+    def switch_off(self) -> None:
+        self._central.stop()
+
+    def publish(self) -> None:
+        session, before_min = self._history.session, self._newest_min
+        if session and session.newest_min != before_min and self._feed:
+            self._newest_min = session.newest_min
+            now_ms, interval_ms = self._clock.uptime_ms(), 60_000 * self.interval_min
+            if self._is_open:
+                self.schedule.heard(now_ms, interval_ms)
+            else:
+                self.schedule.fetched(now_ms, interval_ms, self._newest_min == before_min + self.interval_min)
+        super().publish()
+
+    def _change(self, choice: "Choice") -> None:
+        self._unsuited_until_ms = self._failures = 0
+        self.schedule.fetched(self._clock.uptime_ms(), 0, False)
+        super()._change(choice)
+
+    def _is_needed(self) -> bool:
+        feed = self._feed
+        is_busy = self.is_scanning or self.calibration == "pending" or (feed and feed.has_request())
+        return bool(is_busy or "meter" in self._receiver.awake or self.saving() != "on")
+
+    def _rest_until_ms(self) -> int:
+        """0 if the radio has to stay on."""
+        if not self._receiver.settings.power_saving or self._is_needed():
+            return 0
+        now_ms, schedule = self._clock.uptime_ms(), self.schedule
+        if not self.name:
+            return now_ms + _UNPAIRED_MS
+        if now_ms - schedule.due_ms > _SILENT_MS:  # it may come back on any beat
+            return now_ms + _BETWEEN_LOOKS_MS if self._is_open or now_ms >= self._look_ends_ms else 0
+        wake_ms = schedule.ready_ms - self._set_up_ms
+        return wake_ms if self._is_open and wake_ms > now_ms + _SHORTEST_REST_MS else 0
+
+    async def _rest(self, choice: "Choice") -> None:
+        central, clock, wake_ms = self._central, self._clock, self._rest_until_ms()
+        self._is_open = False
+        await central.disconnect()
+        central.stop()
+        self.is_resting = True
+        try:
+            while (left_ms := wake_ms - clock.uptime_ms()) > 0:
+                # In steps, since the timers run on the sleep clock as it is, uncorrected.
+                if await central.until(
+                    lambda: choice is not self._choice or self._is_needed(),
+                    left_ms - left_ms // 16 * (left_ms > _SHORTEST_REST_MS),
+                ):
+                    break
+        finally:
+            self.is_resting = False
+
+    async def _find(self, choice: "Choice") -> "bytes | None":
+        while True:
+            if not self._central.is_on:
+                self._central.start()
+            self._look_ends_ms = self._clock.uptime_ms() + _SEARCH_MS
+            address = await self._finder.search(
+                choice, lambda: choice is not self._choice or self._rest_until_ms() > 0
+            )
+            if address or choice is not self._choice:
+                return address
+            await self._rest(choice)
+
+    async def _follow(self, feed: "Feed", choice: "Choice", address: bytes) -> None:
+        try:
+            self._is_open = True
+            while await feed.run(self._rest_until_ms):
+                await self._rest(choice)
+                if not self.name:
+                    return
+                await self._visit(feed, choice, address)
+        finally:
+            self._is_open = False
+
+    async def _visit(self, feed: "Feed", choice: "Choice", address: bytes) -> None:
+        """If it fails, the sensor is searched for and its service discovered anew."""
+        central, began_ms = self._central, self._clock.uptime_ms()
+        try:
+            central.start()
+            await self._connect(choice, address)
+            await feed.resume()
+        except Exception:
+            self._failures += _FAILURE
+            if self._failures >= _TOO_MANY:
+                self._failures, self._unsuited_until_ms = 0, began_ms + _UNSUITED_MS
+            raise
+        self.publish()
+        central.is_ready = self._is_open = True
+        self._failures = max(self._failures - 1, 0)
+        took_ms = min(self._clock.uptime_ms() - began_ms, _LONGEST_SET_UP_MS)
+        self._set_up_ms = max(took_ms, self._set_up_ms - self._set_up_ms // 32)

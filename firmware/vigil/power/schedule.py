@@ -1,0 +1,63 @@
+"""When the sensor will measure next, and how wrong the sleep clock is. Both are learned from its readings."""
+
+from vigil.compat import const
+
+_LEAST_MARGIN_MS = const(700)
+_AFTER_FETCH_MS = const(10_000)
+_MOST_JITTER_MS = const(4000)
+_MOST_ERROR_PPM = const(50_000)
+_LEAST_SLEEP_MS = const(20_000)  # less says too little about the sleep clock
+_LONGEST_SPAN = const(3)  # intervals: over more, a slip of a whole one could pass for drift
+_MEMORY = const(4)  # readings over which the sleep clock's error is averaged
+
+
+class Schedule:
+    """Times are in ms. `ready_ms` is when the link should next be up: 0, for now, until that is known."""
+
+    def __init__(self) -> None:
+        self.ready_ms = 0
+        self.due_ms = 0
+        self.error_ppm = 0  # positive if the sleep clock runs fast
+        self._heard_ms = 0
+        self._was_heard = False
+        self._jitter_ms = 0
+        self._slept_ms = 0  # since a reading was last heard
+        self._lessons = 0
+
+    def slept(self, ms: int) -> int:
+        """By how much to correct the clock for a nap of this length."""
+        self._slept_ms += ms
+        return (500_000 - ms * self.error_ppm) // 1_000_000
+
+    def heard(self, now_ms: int, interval_ms: int) -> None:
+        """A reading came by itself, so this is the moment at which the sensor measures."""
+        span = (now_ms - self._heard_ms + interval_ms // 2) // interval_ms
+        late_ms = 0
+        if self._heard_ms and 0 < span <= _LONGEST_SPAN:
+            late_ms = now_ms - self._heard_ms - span * interval_ms
+            self._learn(late_ms)
+            self._jitter_ms += (min(abs(late_ms), _MOST_JITTER_MS) - self._jitter_ms) // 8
+        # After a late reading, the next may be on the old beat or on the new.
+        margin_ms = _LEAST_MARGIN_MS + 2 * self._jitter_ms + max(late_ms, 0)
+        if self._lessons < 2:
+            margin_ms += interval_ms // 40
+        self._heard_ms, self._slept_ms, self._was_heard = now_ms, 0, True
+        self.due_ms = now_ms + interval_ms
+        self.ready_ms = self.due_ms - margin_ms
+
+    def fetched(self, now_ms: int, interval_ms: int, is_on_beat: bool) -> None:
+        """A reading was found waiting. `is_on_beat`: by the sensor's minutes, one interval after the last."""
+        if is_on_beat and self._was_heard and now_ms < self.due_ms + _AFTER_FETCH_MS:
+            self.due_ms = min(self.due_ms, now_ms) + interval_ms
+            self.ready_ms = self.due_ms - _AFTER_FETCH_MS
+        else:
+            self.due_ms, self.ready_ms = now_ms + interval_ms, 0
+        self._was_heard = False
+
+    def _learn(self, late_ms: int) -> None:
+        """A reading's jitter is undone by the next one's, so the clock keeps the sensor's pace for good."""
+        slept_ms = self._slept_ms
+        if slept_ms >= _LEAST_SLEEP_MS and abs(late_ms) <= slept_ms // 25 + _MOST_JITTER_MS:
+            self._lessons = min(self._lessons + 1, _MEMORY)
+            error_ppm = self.error_ppm + late_ms * 1000 // (slept_ms // 1000 * self._lessons)
+            self.error_ppm = max(-_MOST_ERROR_PPM, min(error_ppm, _MOST_ERROR_PPM))
