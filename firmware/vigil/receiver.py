@@ -129,10 +129,10 @@ class Receiver(AlarmCore):
 
     def set_clock(self, local_s: int) -> None:
         self.clock.set_local(local_s)
-        self._reset_ledger()
         if self.insights:
             self._guard("insight", self.insights.on_event, records.Event(self.clock.now_s(), records.CLOCK))
         self.dismiss_fault("clock")
+        self._reset_ledger()
 
     def test_alarm(self) -> None:
         """Play the motor alone, a high, a low and the urgent low. A real alarm cuts it short."""

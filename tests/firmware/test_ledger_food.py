@@ -75,6 +75,15 @@ def test_the_bolus_goes_to_the_first_of_two_like_entries_and_two_boluses_to_both
     equal((rig.ask().refused, rig.ledger().carbs_g), ("", 120))
 
 
+def test_a_meal_logged_long_after_its_bolus_draws_no_more():
+    for late_min in (45, 110):
+        rig = Worn(150)
+        rig.log(BOLUS, 6000)
+        rig.hold(150, late_min)
+        rig.eat(60)
+        equal((rig.ask().dose_mu, rig.ask(60, True).dose_mu), (0, 0))
+
+
 def test_more_food_is_logged_as_a_second_helping():
     rig = Worn()
     advice.confirm(rig.receiver, rig.ask(60))
@@ -175,6 +184,8 @@ def test_therapy_by_time_of_day_and_a_meal_keeps_its_own_ratio():
         rig.follow(111, 114, 118)
         equal(rig.ledger().therapy.carb_ratio_g_x10, evening_x10)
         equal((rig.ask().refused, rig.ask().dose_mu), ("", 0))
+    rig.receiver.set_clock(NOON_S + 8 * 3600)
+    equal(rig.ask().dose_mu, 0)
     rig.receiver.set_clock(NOON_S - 9 * 3600)
     equal(rig.ledger().therapy.carb_ratio_g_x10, 100)
     rig.receiver.clock.needs_setting = True

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from vigil.records import Reading
 
 _MARGIN_S = const(3600)  # before the oldest food, for why it was eaten
-_RECORDS_PER_SLICE = const(12)
+_RECORDS_PER_SLICE = const(24)
 _NEVER = const(0x3FFFFFFF)
 
 
@@ -30,6 +30,7 @@ class Bookkeeper:
         self._ledger: Ledger | None = None
         self._asked: object = None
         self._reading_s = self._event_s = 0  # the newest in the book
+        self._offsets: list[tuple[int, int | None]] = []  # when the clock was changed, and from what
 
     def reset(self) -> None:
         self._book = self._job = self._ledger = None
@@ -75,13 +76,17 @@ class Bookkeeper:
         return self._ledger
 
     def _minute_at(self, time_s: int) -> int:
+        """By the clock as it was then: a meal keeps its carb ratio when the clock is changed."""
         clock = self._receiver.clock
+        for until_s, offset_s in self._offsets:
+            if time_s < until_s:
+                return -1 if offset_s is None else (time_s + offset_s) // 60 % 1440
         return -1 if clock.needs_setting else clock.minute_of_day(time_s)
 
     def _take(self, book: Book, record: "Reading | Event") -> None:
         if not isinstance(record, Event):
             self._reading_s = record.time_s
-        elif record.kind != records.ALARM:
+        elif record.kind not in (records.ALARM, records.CLOCK):
             self._event_s = record.time_s
         book.take(record)
 
@@ -95,6 +100,10 @@ class Bookkeeper:
             leaps = journal.events(start_s, end_s, records.TIME_DOUBT)
             start_s, end_s = start_s - sum(event.value for event in leaps), start_s
         yield
+        self._offsets = []
+        for change in journal.events(start_s, _NEVER, records.CLOCK):
+            before = yield from self._last(records.CLOCK, -_NEVER, change.time_s)
+            self._offsets.append((change.time_s, before.value if before else None))
         yield from self._read_basal(book, start_s, start_s - 3600 * USUAL_BASAL_H)
         yield from self._read_contradiction(book, start_s)
         self._reading_s = self._event_s = 0

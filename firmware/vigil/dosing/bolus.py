@@ -269,4 +269,5 @@ def apply_formula(advice: Advice, settings: "Settings | Therapy", on_board: mode
 
 def _uncovered_mu(settings: "Settings | Therapy", on_board: model.OnBoard) -> int:
     """Negative if there is more insulin on board than the food needs."""
-    return round(on_board.carbs.left() * 10_000 / settings.carb_ratio_g_x10) - on_board.insulin_mu()
+    needed_mu = round(on_board.carbs.left() * 10_000 / settings.carb_ratio_g_x10)
+    return min(needed_mu - on_board.insulin_mu(), on_board.most_owed_mu)

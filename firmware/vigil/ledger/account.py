@@ -117,11 +117,14 @@ class Ledger:
         """
         book = self._book
         therapy = Therapy(book.settings, book.minute_at(self.now_s), self.exercise_pct)
-        on_board = self._with_insulin()
+        on_board, owed = self._with_insulin(), Lags(action.GUT_LAG_MIN)
         for food, part_x10 in zip(self.foods, parts_x10):
             cut_pct = max(self.exercise_pct, exercise_cut_pct(book.activities, food.time_s))
-            grams = part_x10 * therapy.carb_ratio_g_x10 / food.ratio_x10 * (100 - cut_pct) / 1000
-            on_board.carbs.put(grams, self._age_min(food.time_s), True)
+            units_per_x10, age_min = (100 - cut_pct) / 100 / food.ratio_x10, self._age_min(food.time_s)
+            on_board.carbs.put(part_x10 * units_per_x10 * therapy.carb_ratio_g_x10 / 10, age_min, True)
+            owed.put(max(part_x10 - food.meal_x10 + food.owed_x10, 0) * units_per_x10, age_min, True)
+        # Logged late, a meal would seem to outlast the insulin that was taken for it.
+        on_board.most_owed_mu = round(1000 * owed.left())
         return therapy, on_board
 
     def _eaten(self, within_s: int) -> "list[Food]":

@@ -73,6 +73,7 @@ class OnBoard:
         self.insulin = Lags(INSULIN_LAG_MIN)
         self.carbs = Lags(GUT_LAG_MIN)  # food skips the first lag
         self.extra_u_h = 0.0
+        self.most_owed_mu = 1_000_000  # what the food may draw, whatever the timings suggest
         self._time_s = time_s
         self._usual_mu_h = usual_mu_h
 

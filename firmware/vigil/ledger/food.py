@@ -83,7 +83,7 @@ def sort_out(foods: list[Food], eventuals_x10: list[int], boluses: list[int]) ->
         if not meal_x10 and food.purpose == "meal":
             food.purpose = "rescue"
         food.meal_x10 = food.owed_x10 = meal_x10
-    for before_min, after_min in ((15, 15), (45, 120)):
+    for before_min, after_min in ((15, 15), (120, 120)):
         for food in foods:
             food.owed_x10 -= _claim(food, food.owed_x10, boluses, before_min, after_min)
     for food in foods:

@@ -77,11 +77,12 @@ def ask_if_taken(
     dose = " ".join(words.amount(receiver, records.BOLUS, dose_mu))
 
     def log() -> None:
-        receiver.log(records.Event(time_s, records.BOLUS, dose_mu))
+        advised = records.Event(time_s, records.ADVISED)  # it dates them, even after a power cut
+        receiver.log(records.Event(time_s, records.BOLUS, dose_mu), advised)
         ledger = receiver.ledger()
         if carbs_x10 and not (ledger and any(food.time_s >= time_s for food in ledger.like(carbs_x10, True))):
             tag = words.meal_type(receiver.clock.minute_of_day(time_s))
-            receiver.log(records.Event(time_s, records.CARBS, carbs_x10, tag))
+            receiver.log(records.Event(time_s, records.CARBS, carbs_x10, tag), advised)
 
     def answer(is_taken: bool | None) -> None:
         if is_taken is None or (is_taken and not shell.attempt(log)):
