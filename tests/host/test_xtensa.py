@@ -45,8 +45,9 @@ def live_two_days(engine):
             engine.add_reading(Reading(time_s, mg_dl_x10, 0, 40 if step % 31 == 0 else 100), time_s)
         if step % 9 == 4:
             engine.add_event(Event(time_s + 70, *DIARY[step // 9 % len(DIARY)]), time_s + 70)
-    for step in range(1, 9):  # wild and far apart, until the variances reach their limit
-        engine.add_reading(Reading(time_s + 1200 * step, 4000 - 3500 * (step % 2), 0, 60))
+    engine.reset()
+    for step in range(12):  # wild and far apart, until the variances reach their limit
+        engine.add_reading(Reading(time_s + 1200 * step, (400, 4000)[step % 2]))
         engine.add_event(Event(time_s + 1200 * step + 1, records.CARBS, 5000))
     assert engine.faults == []
 
