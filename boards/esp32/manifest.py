@@ -1,2 +1,3 @@
 include("../frozen/manifest.py")
 module("board.py")
+require("ssl")

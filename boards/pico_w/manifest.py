@@ -1,2 +1,3 @@
 include("../frozen/rp2/manifest.py")
 module("board.py")
+require("ssl")

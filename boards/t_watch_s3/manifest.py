@@ -1,3 +1,4 @@
 include("../frozen/manifest.py")
 module("board.py")
 package("watch")
+require("ssl")

@@ -14,7 +14,8 @@ from vigil.compat import TYPE_CHECKING, const
 from vigil.console import Console
 from vigil.drivers.buttons import OK
 from vigil.power.supply import Supply
-from vigil.receiver import ALARMS_ONLY, Receiver
+from vigil.receiver import ALARMS_ONLY, NORMAL, Receiver
+from vigil.store.slots import Slots
 
 if TYPE_CHECKING:
     from collections.abc import Callable, Coroutine
@@ -43,6 +44,15 @@ def run(board: "Board", watchdog: "Watchdog", safe_level: int = 0) -> None:
         app.stop()
 
 
+def _site_role(root: str) -> str:
+    """Whether a site is set up to "follow" or "upload" to. One whose set-up is damaged counts too."""
+    slots = Slots(root)
+    for role in ("follow", "upload"):
+        if slots.load(role + "-site") or slots.damaged:
+            return role
+    return ""
+
+
 class App:
     def __init__(self, board: "Board", watchdog: "Watchdog", safe_level: int) -> None:
         self._board = board
@@ -60,14 +70,20 @@ class App:
         self._work_waits = asyncio.Event()
         self._tasks: list[Any] = []
         recovery.remove_demo(board.ROOT)
-        self._open(
-            Receiver(board.ROOT, Clock(time, getattr(board, "rtc", machine.RTC)()), safe_level=safe_level)
-        )
+        root = board.ROOT
+        self._role = _site_role(root)
+        if self._role == "follow":  # another person's data has a store and a time line of its own
+            self._open(Receiver(root + "/followed", Clock(time), root + "/tables", False, safe_level))
+        else:
+            rtc = getattr(board, "rtc", machine.RTC)()
+            self._open(Receiver(root, Clock(time, rtc), safe_level=safe_level))
 
     async def run(self) -> None:
         self._tasks.append(asyncio.create_task(self._keep("radio", self._listen)))
         await asyncio.sleep_ms(0)  # the radio starts here, before the watchdog does
         self._start_tasks()
+        if self._role == "upload" and self._safe_level == NORMAL:
+            self._tasks.append(asyncio.create_task(self._keep("upload", self._use_site)))
         asyncio.create_task(self._keep("buttons", self._read_buttons))
         asyncio.create_task(self._keep("console", Console(self).run, self._board.serial()))
         await self._watch()
@@ -203,7 +219,14 @@ class App:
             turns_left -= 1
             await asyncio.sleep_ms(period_ms)
 
+    async def _use_site(self) -> None:
+        from vigil import net
+
+        await net.run(self._role, self._board.ROOT, self.receiver, self._watchdog.feed)
+
     async def _listen(self) -> None:
+        if self._role == "follow":
+            await self._use_site()
         receiver = self.receiver
         radio = self._board.radio()
         if radio is None:

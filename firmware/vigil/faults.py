@@ -22,6 +22,7 @@ _MESSAGES = {
     "damage": "Some stored data was damaged. The rest was kept.",
     "settings": "Settings were damaged and reset. Check your limits.",
     "radio": "The radio failed and was restarted.",
+    "upload": "Uploading failed and was restarted. Alarms still work.",
     "sound": "The buzzer or motor failed. Run the alarm test.",
     "weak_cell": "The battery is too weak for the motor, so alarms sound instead. Charge it.",
     "power": "Sleep failed, so the battery will not last as long. Alarms still work.",

@@ -7,10 +7,10 @@ from vigil.records import Event, Reading
 from vigil.store import files, pages
 from vigil.store.kept import Kept
 from vigil.store.pages import EARLIEST_S, LATEST_S, WIDTH
-from vigil.store.stream import Stream, ident_of
+from vigil.store.stream import Stream, ident_of, place_of
 
 if TYPE_CHECKING:
-    from collections.abc import Iterable, Iterator
+    from collections.abc import Callable, Iterable, Iterator
     from typing import Any
 
 RESERVE_BYTES = const(32768)  # left free, so that settings and state can always be saved
@@ -28,6 +28,7 @@ class Journal:
         self._readings = Stream(self._folder, True)
         self._events = Stream(self._folder, False)
         self._kept = Kept(root, self._events)
+        self.before_removing: Callable[[int], None] | None = None  # is told the event's ident
         self._landed: set[tuple[int, int, int]] = set()  # readings that a failed call did store
 
     @property
@@ -138,6 +139,8 @@ class Journal:
     def remove(self, event: Event) -> None:
         """Erase an event that `add` or a query gave an `ident`. ValueError if it is not stored."""
         if event.ident > 0:
+            if self.before_removing:
+                self.before_removing(event.ident)
             try:
                 found = self._erase(event)
             except OSError as error:
@@ -176,6 +179,30 @@ class Journal:
                 break
             back_s = back_s * 8 + 3600  # the newest page is damaged
         return latest
+
+    def ends(self) -> "tuple[int, int]":
+        """Places just beyond the last event and the last reading: they change with every `add`."""
+        return self._events.end(), self._readings.end()
+
+    def added_after(self, readings: bool, place: int, most: int) -> "list[tuple[int, Any]]":
+        """(place, record) in the order of adding, from one page. An event's place is its ident.
+
+        A removed event is None, and so is the end of a damaged page.
+        """
+        stream = self._readings if readings else self._events
+        end = stream.end()
+        # A place beyond the end is from a journal that was lost.
+        place = max(place if place < end else 0, ident_of(stream.start, 0, 0) - 1)
+        while place + 1 < end:
+            number, page, slot = place_of(place + 1)
+            name = stream.name_of(number)
+            found = stream.read(number, name, page) if name else None
+            if found and slot < len(found):
+                return [(place + 1 + at, record) for at, record in enumerate(found[slot : slot + most])]
+            place = ident_of(number, page + 1, 0) - 1
+            if not found:
+                return [(min(place, end - 1), None)]
+        return []
 
     def offsets(self, session: int) -> "Iterator[int]":
         """The `offset_min` of each stored reading of a sensor session."""

@@ -136,6 +136,10 @@ class Stream:
         found = [name for words, name in self._listing() if words[0] == number and len(words) != _GONE]
         return found[0] if found else None
 
+    def end(self) -> int:
+        """The place just beyond the last record."""
+        return ident_of(self._number, self._index, self._page.count)
+
     def damaged(self) -> int:
         return self._missing + sum(bin(bits).count("1") for bits in self._bad.values())
 

@@ -50,7 +50,7 @@ class Home(Screen):
 
     def rows(self) -> "list[Row]":
         receiver, shell = self.receiver, self.shell
-        rows = [_status_row(receiver)] + _value_rows(receiver)
+        rows = [_status_row(receiver)] + _whose_rows(receiver) + _value_rows(receiver)
         if shell.is_plain:
             notes = widgets.paragraph(receiver.faults.get("display", ""), SMALL, AMBER)
         else:
@@ -81,7 +81,7 @@ class Alarm(Screen):
         hue = RED if kind <= kinds.LOW else AMBER if receiver.alarms.priority(kind) else BLUE
         name = words.ALARMS[kind].upper()
         rows: list[Row] = [(46, widgets.banner, name, hue, TITLE if measure(name, TITLE) <= 240 else BODY)]
-        rows += _value_rows(receiver)
+        rows += _whose_rows(receiver) + _value_rows(receiver)
         if receiver.demo:
             rows.append((18, widgets.line, "DEMO data", SMALL, AMBER, CENTRE))
         room = 206 - sum(row[0] for row in rows)
@@ -103,6 +103,11 @@ def _status_row(receiver: "Receiver") -> "Row":
     marks = "≋" if receiver.alarms.is_muted(receiver.clock.now_s()) else ""
     ink = AMBER if receiver.demo else WHITE
     return 24, _status, time, ink, tag, hue, marks, receiver.battery_pct, receiver.battery.is_charging
+
+
+def _whose_rows(receiver: "Receiver") -> "list[Row]":
+    name = words.followed(receiver)
+    return [(18, widgets.line, widgets.fit("Following " + name, 228), SMALL, BLUE, CENTRE)] if name else []
 
 
 def _value_rows(receiver: "Receiver") -> "list[Row]":

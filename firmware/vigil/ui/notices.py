@@ -42,6 +42,8 @@ def advice(receiver: "Receiver", kind: int) -> str:
     left_s = (receiver.link.ends_s or 0) - receiver.clock.now_s()
     if kind == kinds.SENSOR_ENDING and left_s > 0 and receiver.link.state != "ended":
         return "The sensor ends\nin " + words.span(left_s + 59)
+    if kind == kinds.SIGNAL_LOSS and words.followed(receiver):
+        return "No glucose alarms.\n" + receiver.link.problem_text().partition(". ")[2]
     if kind <= kinds.LOW and not receiver.current():
         return "You were low. Check with a fingerstick."
     return _ADVICE[kind]
@@ -65,6 +67,8 @@ def current(receiver: "Receiver") -> list[tuple[str, str, int, str]]:
         found.append(("⚠", f"Charge it: {words.battery_left(receiver)} left", AMBER, ""))
     if link.state == "connected" and receiver.saving() in ("missed", "unsuited"):
         found.append(("●", "Power saving paused", GREY, ""))
+    if receiver.uploader and receiver.uploader.is_failing():
+        found.append(("⚠", "Upload: " + receiver.uploader.problem_text(), AMBER, ""))
     if reminder(receiver):
         found.append(("●", "A reminder is waiting", BLUE, ""))
     active, now_s = alarms.active(), receiver.clock.now_s()

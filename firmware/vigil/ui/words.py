@@ -180,6 +180,11 @@ def moment(receiver: "Receiver", time_s: int) -> str:
     return text if local_s // 86400 == clock.local_s() // 86400 else date(local_s)[4:] + " " + text
 
 
+def followed(receiver: "Receiver") -> str:
+    """Whose readings these are, if they come from a site and not from the wearer's sensor."""
+    return receiver.link.name if getattr(receiver.link, "is_followed", False) else ""
+
+
 def why_no_value(receiver: "Receiver") -> str:
     link, latest = receiver.link, receiver.latest
     warm_in_s = (link.warm_until_s or 0) - receiver.clock.now_s()
@@ -190,7 +195,7 @@ def why_no_value(receiver: "Receiver") -> str:
     if warm_in_s > 0:
         return "Warming up: " + span(warm_in_s + 59)
     if link.problem and not receiver.demo:
-        return "Cannot connect"
+        return link.problem_text().split(".")[0] if followed(receiver) else "Cannot connect"
     if latest is None or receiver.age_s() is None:
         return "Waiting for a reading"
     return "No recent reading" if latest.has_value() else "Sensor gives no value"

@@ -31,6 +31,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="a new folder for trace.csv, crashes.txt and raw/ (default: vigil-data), "
         "or a .csv file for the trace alone",
     )
+    parser.add_argument(
+        "--followed", action="store_true", help="the followed person's data, not the wearer's"
+    )
 
 
 def run(args: argparse.Namespace) -> None:
@@ -42,7 +45,7 @@ def run(args: argparse.Namespace) -> None:
         )
     with tempfile.TemporaryDirectory(prefix="vigil-") as scratch:
         raw = Path(scratch, "raw")
-        _download(args.port, raw)
+        _download(args.port, raw, DATA_DIR + "/followed" * getattr(args, "followed", False))
         trace, crashes = stored.read_trace(raw), crashlog.read(str(raw))
         with output.whole_file(out if is_trace_only else out / "trace.csv") as path:
             write_trace(trace, path)
@@ -57,15 +60,15 @@ def run(args: argparse.Namespace) -> None:
         print(f"vigil: warning: left out: {reason}: {count}", file=sys.stderr)
 
 
-def _download(port: str, folder: Path) -> None:
+def _download(port: str, folder: Path, store: str = DATA_DIR) -> None:
     """Nothing slow happens here but the copying, since the alarms are off until it ends."""
     with session.stopped(port) as link:
-        sizes = link.sizes(DATA_DIR)
-        names = [name for path in sizes if _PULLED.fullmatch(name := path.removeprefix(DATA_DIR + "/"))]
+        sizes = link.sizes(store)
+        names = [name for path in sizes if _PULLED.fullmatch(name := path.removeprefix(store + "/"))]
         if not names:
             raise VigilError(f"{link.port}: holds no data of Vigil's")
         with output.progress("Downloading", len(names)) as advance:
             for done, name in enumerate(names, 1):
                 (folder / name).parent.mkdir(parents=True, exist_ok=True)
-                (folder / name).write_bytes(link.read(f"{DATA_DIR}/{name}"))
+                (folder / name).write_bytes(link.read(f"{store}/{name}"))
                 advance(done)

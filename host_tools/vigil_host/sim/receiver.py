@@ -63,6 +63,7 @@ class Device:
         self.main_ended = False
         self.round_trips = 0
         self.exposed: list[str] = []
+        self.stand_ins: list[str] = []  # further modules of device/, which install themselves
         self.broken: dict[str, str] = {}
         self.on_power_loss: list[Callable[[], None]] = []
         self._loop = loop
@@ -86,9 +87,12 @@ class Device:
         self._flash_fails = False
         self._probed: tuple[str, Any] | None = None
         self._stand_in_bytes = 0
-        self._allowance_kb = _STAND_IN_ALLOWANCE_KB * hardware.runtime.bits // 32
         if hardware.cell_mah:
             loop.call_later(_CELL_STEP_S, self._run_cell)
+
+    @property
+    def _allowance_kb(self) -> int:
+        return (_STAND_IN_ALLOWANCE_KB + 12 * len(self.stand_ins)) * self.hardware.runtime.bits // 32
 
     @property
     def is_on(self) -> bool:
@@ -213,6 +217,7 @@ class Device:
             "analogue": {"battery": cell.adc_u16(self.cell.millivolts), "usb": int(self._usb)},
             "sleep_clock_ppm": self._sleep_clock_ppm,
             "wakes_on_any_pin": hardware.wakes_on_any_pin,
+            "stand_ins": self.stand_ins,
             "exposed": self.exposed,
             "broken": list(self.broken.items()),
         }

@@ -1,7 +1,7 @@
 """The main menu and the notices. It stays loaded under most other screens, so it is kept small."""
 
 from vigil.compat import TYPE_CHECKING
-from vigil.ui import notices, widgets
+from vigil.ui import notices, widgets, words
 from vigil.ui.controls import Menu, Message
 from vigil.ui.fonts import SMALL
 
@@ -30,12 +30,14 @@ class Main(Menu):
             ("Meals and diary", "", "meals.Meals"),
             ("Reminders", "", "reminders.Reminders"),
             ("Alarm history", "", "history.AlarmHistory"),
-            ("Sensor", "", "sensor.Sensor"),
+            ("Following", "", "site.Site") if words.followed(receiver) else ("Sensor", "", "sensor.Sensor"),
             ("Settings", "", "settings.Settings"),
             ("Quiet for a while", "≋" if is_quiet else "", "alarms.quiet"),
             ("Lock buttons", "⚿", self.shell.lock),
             ("Notices", f"⚠ {count}" if count else "", "menu.Notices"),
         ]
+        if receiver.uploader:
+            items.insert(-1, ("Upload", "⚠" if receiver.uploader.problem else "", "site.Site"))
         if not receiver.insights:  # safe mode
             items = [item for item in items if item[0] not in _FROM_INSIGHTS]
         if receiver.settings.mode == "diabetes":

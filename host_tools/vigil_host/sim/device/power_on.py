@@ -16,6 +16,8 @@ sys.modules["time"] = sys.modules["select"] = virtual_time
 sys.modules["machine"] = hardware
 sys.modules["esp32"] = sleep
 sys.modules["_asyncio"] = tasks
+for name in wire.config["stand_ins"]:
+    __import__(name)
 if wire.config["flavour"]:
     __import__("bluetooth")
 else:

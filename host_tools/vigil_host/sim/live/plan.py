@@ -80,7 +80,7 @@ class RealLife:
     def _read_journal(self, now_s: int) -> None:
         shift_s = round(self._sim.now_s) - now_s
         with self._sim._data_folder() as folder:
-            journal = Journal(str(folder))
+            journal = Journal(str(folder / self._sim.store))
             readings, events = list(journal.readings(now_s - DAY_S)), list(journal.events(now_s - DAY_S))
         self._estimates = {at_s: mg_dl for at_s, mg_dl in self._estimates.items() if at_s >= now_s - DAY_S}
         self.deeds = [Event(event.time_s + shift_s, event.kind, event.value) for event in events]

@@ -10,6 +10,8 @@ from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
+from vigil_host.data.stored import read_trace
+from vigil_host.data.trace import Trace
 from vigil_host.errors import VigilError
 from vigil_host.sim.hardware import CHIPS, Hardware
 from vigil_host.sim.live import kept
@@ -26,6 +28,7 @@ class Outside:
     """Where a live receiver's readings come from. `name` is for people; `key` chooses the data folder."""
 
     name = key = "nothing"
+    store = ""  # the folder of its journal, within the data folder
     radio: str | None = None  # the flavour of its `bluetooth` module, if it has one
 
     @contextmanager
@@ -67,6 +70,7 @@ class LiveSimulator(Simulator):
         self.on_step: list[Callable[[], None]] = []
         self.sensor = SimpleNamespace(name="", pin=None)  # type: ignore[assignment]
         self.radio = SimpleNamespace(in_range=True)  # type: ignore[assignment]
+        self.store = outside.store
         self._printed_bytes = 0
         make = DEVICES[hardware.pop("board", "sim")]
         with ExitStack() as stack:
@@ -113,6 +117,10 @@ class LiveSimulator(Simulator):
     def now(self) -> datetime:
         """The computer's local time, which follows daylight saving."""
         return datetime.fromtimestamp(self.started_s + self.now_s)
+
+    def stored(self) -> Trace:
+        with self._data_folder() as folder:
+            return read_trace(folder / self.store) if (folder / self.store).is_dir() else Trace()
 
     def catch_up(self) -> None:
         self.run_until(self.wall_s())

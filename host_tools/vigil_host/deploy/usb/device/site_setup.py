@@ -1,0 +1,93 @@
+"""Stores or removes a site's set-up in a data folder. It runs on the board, so secrets need not leave it."""
+
+import json
+import os
+
+from vigil.store import files
+from vigil.store.settings import Settings
+from vigil.store.slots import Slots
+
+_ROLES = ("follow", "upload")
+_MOST_ROOTS = 7
+# What a followed person's settings take from the wearer's. Never their body or their therapy.
+_INHERITED = ("mmol", "clock_24h", "low_mg_dl", "high_mg_dl", "night_low_mg_dl", "night_high_mg_dl")
+
+
+def _plan(root: str) -> tuple:
+    for role in _ROLES:
+        if saved := Slots(root).load(role + "-site"):
+            return role, json.loads(saved)
+    return "", {}
+
+
+def _site(plan: dict) -> str:
+    return plan["origin"] + plan["api"].replace("/api/v1", "")
+
+
+def shown(root: str) -> dict:
+    """All but the secrets."""
+    role, plan = _plan(root)
+    return {role: _site(plan), "site_name": plan["name"], "wifi": plan["wifi"]} if role else {}
+
+
+def store_in_use(root: str) -> str:
+    return root + "/followed" if _plan(root)[0] == "follow" else root
+
+
+def can_import(name: str) -> bool:
+    try:
+        return bool(__import__(name))
+    except ImportError:
+        return False
+
+
+def amend(root: str, changes: dict) -> None:
+    role, plan = _plan(root)
+    if not role:
+        raise ValueError("no site is set up: give follow= or upload= too")
+    plan.update(changes)
+    Slots(root).save(role + "-site", json.dumps(plan).encode())
+
+
+def set_up(root: str, role: str, plan: dict, roots: list) -> None:
+    """What belongs to another site goes first, so a power cut cannot leave two people's data together."""
+    slots, before = Slots(root), _plan(root)[1]
+    if "wifi" not in plan:
+        if not before:
+            raise ValueError("name the Wi-Fi network too: wifi=NAME")
+        plan["wifi"], plan["password"] = before["wifi"], before["password"]
+    is_new = slots.load(role + "-origin") != _site(plan).encode()
+    for other in _ROLES:
+        if is_new or other != role:
+            slots.remove(other + "-site")
+    if is_new:
+        forget(root, role)
+        if role == "follow":
+            own = Settings(slots)
+            Settings(Slots(root + "/followed")).update(
+                dict([(name, getattr(own, name)) for name in _INHERITED] + [("setup_done", True)])
+            )
+        slots.save(role + "-origin", _site(plan).encode())
+    for index, certificate in enumerate(roots):
+        slots.save(f"root{index}", certificate)
+    plan["roots"] = len(roots)
+    slots.save(role + "-site", json.dumps(plan).encode())
+
+
+def switch_off(root: str, role: str) -> None:
+    slots = Slots(root)
+    slots.remove(role + "-site")
+    if role == "upload":  # deletions go unnoticed from here on, so a later set-up starts afresh
+        slots.remove("upload-origin")
+    for index in range(0 if _plan(root)[0] else _MOST_ROOTS):
+        slots.remove(f"root{index}")
+
+
+def forget(root: str, role: str) -> None:
+    Slots(root).remove(role + "-origin")
+    if role == "upload":
+        Slots(root).remove("upload")
+        return
+    for folder in ("/followed/journal", "/followed/state"):
+        for name in list(files.names(root + folder)):
+            os.remove(root + folder + "/" + name)

@@ -1,0 +1,168 @@
+"""`vigil config` and `vigil sim --follow` trying a site. The board is MicroPython on the host."""
+
+import ast
+import json
+import subprocess
+from contextlib import contextmanager
+from types import SimpleNamespace
+
+import pytest
+
+from support.sites import HOST, TOKEN, Authority, Site
+from vigil.records import Reading
+from vigil.store.journal import Journal
+from vigil.store.slots import Slots
+from vigil_host import runtime
+from vigil_host.commands import config_site, pull
+from vigil_host.deploy.usb import session
+from vigil_host.errors import VigilError
+from vigil_host.nightscout import address, probe
+
+WIFI = "wifi=Home", "wifi_password=hunter2hunter2"
+_BOARD = """import json, sys
+while line := sys.stdin.readline():
+    try:
+        print(json.dumps(["", repr((eval if line[0] == "?" else exec)(json.loads(line[1:])))]))
+    except Exception as error:
+        print(json.dumps([type(error).__name__ + ": " + str(error), ""]))
+"""
+
+
+@pytest.fixture(autouse=True)
+def _no_real_names(monkeypatch):
+    monkeypatch.setattr(probe, "resolve", {HOST: "127.0.0.1"}.__getitem__)
+
+
+@pytest.fixture
+def board(tmp_path, monkeypatch):
+    """Its data folder."""
+    (tmp_path / "board.py").write_text(_BOARD)
+    (tmp_path / "network.py").touch()
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with runtime.find().start(tmp_path / "board.py", **pipes) as process:
+
+        def send(mark, code):
+            print(mark + json.dumps(code), file=process.stdin, flush=True)
+            error, value = json.loads(process.stdout.readline())
+            if error:
+                raise session.BoardError("board", error)
+            return ast.literal_eval(value)
+
+        @contextmanager
+        def stopped(port):
+            yield SimpleNamespace(
+                port="board",
+                run=lambda code: send("!", code),
+                evaluate=lambda code: send("?", code),
+                survey=lambda: SimpleNamespace(machine="Raspberry Pi Pico W with RP2040"),
+            )
+
+        monkeypatch.setattr(session, "stopped", stopped)
+        monkeypatch.setattr(config_site, "ROOT", str(tmp_path / "data"))
+        yield tmp_path / "data"
+
+
+def test_following_is_set_up_changed_and_ended_without_showing_a_secret(vigil, board, tmp_path):
+    authority = Authority()
+    trust = "--ca", authority.save(tmp_path / "ca.pem")
+
+    def config(*words):
+        status, printed, complaint = vigil("config", *words, "--json")
+        assert status == 0, complaint
+        assert TOKEN not in printed + complaint and "hunter2" not in printed + complaint
+        return json.loads(printed)
+
+    config("mmol=on", "weight_kg=90")
+    with Site(authority.context()) as site, Site(authority.context()) as other:
+        site.add(100, 180)
+        shown = config(f"follow={site.url()}/?token={TOKEN}", *WIFI, "low_mg_dl=80", *trust)
+        assert shown == {"follow": site.url(), "wifi": "Home", "low_mg_dl": 80}
+        assert Slots(str(board)).load("root0") == authority.root
+        assert not any(pull._PULLED.fullmatch(f"state/{path.name}") for path in board.glob("state/*-site*"))
+        everything = config("site_name=Anna") | config()
+        assert [everything[name] for name in ("site_name", "mmol", "weight_kg")] == ["Anna", True, 70]
+        Journal(f"{board}/followed").add(Reading(1, 1000))
+        config(f"follow={site.url()}", f"token={TOKEN}", *trust)
+        assert Journal(f"{board}/followed").latest_reading()
+        config(f"follow={other.url()}", f"token={TOKEN}", *trust)
+        assert not Journal(f"{board}/followed").latest_reading()
+        assert config(f"upload={site.url()}", f"token={TOKEN}", "follow", *trust)["follow"] == "off"
+    assert json.loads(Slots(str(board)).load("upload-site"))["password"] == "hunter2hunter2"
+    assert config("upload=off", "low_mg_dl", "weight_kg") == {
+        "upload": "off",
+        "low_mg_dl": 70,
+        "weight_kg": 90,
+    }
+    assert not any(b"hunter2" in path.read_bytes() for path in board.rglob("*.v1"))
+
+
+def test_each_failure_is_explained_before_any_board_is_stopped(vigil, tmp_path):
+    def complaint(*words):
+        status, printed, text = vigil("config", *words, "--port", tmp_path / "no-such-port")
+        assert (status, printed, text.count("\n")) == (2, "", 1)
+        assert TOKEN not in text and "hunter2" not in text
+        return text
+
+    with Site() as site, Site() as other, Site(Authority().context()) as secure:
+        follow = f"follow={site.url()}", f"token={TOKEN}", *WIFI
+        assert "needs a token" in complaint(follow[0])
+        assert "refuses this token" in complaint(follow[0], "token=hunter2hunter2")
+        assert "hunter2" not in "".join(site.requests)
+        assert "certificate is refused" in complaint(f"follow={secure.url()}", follow[1])
+        assert "does not speak TLS" in complaint(follow[0].replace("http:", "https:"))
+        assert "as Nightscout" in complaint(follow[0] + "/elsewhere", follow[1])
+        site.mischief = lambda it: it.send(302, b"", Location=other.url() + it.path)
+        assert f"redirects to {other.url()};" in complaint(*follow)
+        site.mischief = lambda it: it.send(200, b"<html>")
+        assert "as Nightscout" in complaint(*follow)
+        site.mischief = lambda it: it.command == "POST" and it.send(401, b"")
+        assert "may read but not write" in complaint(f"upload={site.url()}", follow[1])
+        assert not other.requests and not secure.requests
+    assert "cannot be reached" in complaint(*follow)
+    assert "not both" in complaint(follow[0], f"upload={site.url()}")
+    assert "did you mean wifi_password" in complaint("wifi_pasword=hunter2hunter2")
+    assert "word 2" in complaint("wifi_password=my", "hunter2")
+    assert "not like https" in complaint(f"follow=ftp://x/?token={TOKEN}")
+
+
+@pytest.mark.parametrize(
+    "given, origin, path, token",
+    [
+        (" Anna.Example.test/ ", "https://anna.example.test", "/api/v1/entries/sgv.json", ""),
+        (
+            f"https://a.test:443/ns/api/v1/entries.json?token={TOKEN}",
+            "https://a.test",
+            "/ns/api/v1/entries/sgv.json",
+            TOKEN,
+        ),
+        ("https://my%20secret@a.test/api/v1/", "https://a.test", "/api/v1/entries/sgv.json", "my secret"),
+        ("http://192.168.1.9:17580/sgv.json", "http://192.168.1.9:17580", "/sgv.json", ""),
+    ],
+)
+def test_addresses_as_people_copy_them(given, origin, path, token):
+    plan, found = address.parse(given)
+    assert (plan["origin"], plan["api"] + plan["entries"], found) == (origin, path, token)
+    assert "my secret" not in repr(plan)
+
+
+def test_plain_http_is_refused_beyond_the_home():
+    plan = address.parse("http://a.test")[0]
+    address.check_plain(plan, "192.168.0.2")
+    with pytest.raises(VigilError, match="use https://"):
+        address.check_plain(plan, "203.0.113.9")
+
+
+def test_sim_follows_xdrip_in_real_time_and_keeps_what_it_had(vigil, tmp_path, monkeypatch):
+    monkeypatch.setenv("VIGIL_DATA", str(tmp_path / "data"))
+    with Site(is_xdrip=True, token="", secret="open sesame") as site:
+        for step in range(12):
+            site.add(50 + 5 * step, 300 * step)
+        words = "sim", "--follow", site.url("127.0.0.1"), "--headless", "--out", tmp_path / "out", "--json"
+        status, printed, _ = vigil(*words, "--seconds", 12, "--token", "open sesame")
+        first = json.loads(printed)
+        assert status == 0 and first["readings_stored"] == 12
+        assert "urgent_low" in [alarm["kind"] for alarm in first["alarms"]]
+        status, printed, warning = vigil(*words, "--seconds", 8, "--token", "mistyped")
+        second = json.loads(printed)
+    assert "refuses this token" in warning and "mistyped" not in warning + printed
+    assert (second["readings_stored"], second["readings_sent"], second["link_problem"]) == (12, 0, "refused")

@@ -1,0 +1,165 @@
+"""The whole firmware uploading: to a stand-in, and to the real Nightscout with a follower."""
+
+import math
+from collections import Counter
+from datetime import UTC, datetime, timedelta
+
+import pytest
+
+from support import nightscout, sites
+from support.sites import Authority, Site
+from vigil import records
+
+RECEIVER = "vigil.receiver.Receiver"
+
+
+def posted(site, path):
+    return [one for at, batch in site.posted if at.endswith(path) for one in batch]
+
+
+def remove(sim, kind, value):
+    sim.evaluate(
+        f"[receiver.remove(e) for e in list(receiver.journal.events()) if (e.kind, e.value) == {kind, value}]"
+    )
+
+
+def test_saving_power_it_sends_in_batches_with_the_radio_off_between_but_a_low_at_once():
+    with Site() as site, sites.receiver("upload", site, settings={"power_saving": True}) as sim:
+        sim.run(60)
+        sim.wear([110] * 12)
+        assert len(posted(site, "/entries")) >= 9 and 4 <= site.connections <= 6
+        assert sim.device.meter.seconds["wifi"] < 60 and not sim.wifi.is_active
+        sim.wear([60])
+        sim.run(40)
+        assert posted(site, "/entries")[-1]["sgv"] == 60 and not sim.wifi.is_active
+        assert [body["uploader"] for at, body in site.posted if "status" in at][-1] == {"battery": 100}
+
+
+def test_nothing_is_lost_to_a_page_that_says_yes_and_time_lost_with_a_sensor_does_not_misdate_readings():
+    with Site() as site, sites.receiver("upload", site) as sim:
+        sim.run(60)
+        sim.wear([100])
+        sim.run(20)
+        site.mischief = lambda it: it.command == "POST" and it.send(200, b"<html>Welcome to our Wi-Fi</html>")
+        measured = {100: site.now() - timedelta(seconds=20)}
+        sim.wear([101])
+        measured[101] = site.now()
+        sim.run(30)
+        sim.reboot(off_s=5 * 3600)
+        sim.new_sensor()
+        sim.pair()
+        sim.wear([102])
+        measured[102] = site.now()
+        site.mischief = None
+        sim.run(400)
+        sent = {(one["sgv"], one["date"]) for one in posted(site, "/entries")}
+        assert sorted(sgv for sgv, _ in sent) == [100, 101, 102]
+        assert all(abs(date / 1000 - measured[sgv].timestamp()) < 75 for sgv, date in sent)
+
+
+def test_nothing_of_the_network_is_loaded_until_it_is_set_up():
+    with sites.Simulator() as sim:
+        assert sim.evaluate("[name for name in __import__('sys').modules if 'net.' in name + '.']") == []
+
+
+def _glucose(step):
+    """A low in the third night."""
+    return round(135 + 35 * math.sin(step / 17) if abs(step - 760) > 9 else 50 + 6 * abs(step - 760))
+
+
+@pytest.mark.slow
+def test_three_days_reach_the_real_nightscout_exactly_once_and_a_follower_sounds_the_low():
+    authority = Authority()
+    start = (datetime.now(UTC) - timedelta(days=3.8)).replace(
+        hour=12, minute=0, second=0, microsecond=0, tzinfo=None
+    )
+    start += timedelta(days=start < datetime.now(UTC).replace(tzinfo=None) - timedelta(days=4))
+    with (
+        nightscout.running() as real,
+        Site(authority.context(), real.port) as front,
+        Site(authority.context(), real.port) as other_front,
+        sites.receiver(
+            "upload", front, real.token("admin"), [authority.root], start=start, expose=[RECEIVER]
+        ) as sim,
+    ):
+        cuts = []
+
+        def lose_the_reply(handler):
+            """The site has stored it, and the receiver loses its power before it hears so."""
+            if handler.command == "POST" and "status" not in handler.path and not cuts[-1]:
+                cuts[-1] = handler.answer()[0]
+                return True
+            return False
+
+        sim.run(60)
+        carer, meals = None, []
+        for step in range(864):
+            sim.run_until(600 + 300 * step)
+            sim.reading(_glucose(step))
+            sim.wifi.in_range = not (40 <= step < 330 or 400 <= step < 700)
+            if step % 60 == 5:
+                meals.append(200 + step)
+                sim.console(f'log carbs {meals[-1]} 0 Grüße "=1')
+                sim.console("log bolus 1050")
+                sim.console("log bolus 1050")  # in the same second
+            if step in (20, 420):  # a correction of what was sent; then, offline, a deletion
+                sim.console(f"log carbs {step + 1} 4000")
+                remove(sim, records.CARBS, meals.pop(-1 if step == 20 else -2))
+                meals.append(step + 1)
+            if step in (5, 12, 330, 365, 700):
+                cuts.append(None)
+                front.mischief = lose_the_reply
+                while not cuts[-1] and sim.now_s < 880 + 300 * step:
+                    sim.run(1)
+                sim.reboot(off_s=5)
+                front.mischief = None
+            elif step in (100, 500):
+                sim.reboot(off_s=200)
+            elif step == 750:
+                sim.run(30)
+                carer = sites.receiver(
+                    "follow", other_front, real.token("readable"), [authority.root], start=sim.now
+                )
+                shift_s = sim.now_s - carer.now_s + (carer.now - sim.now).total_seconds()
+            if carer:
+                carer, delay_s = _follow(sim, carer, shift_s, step, meals)
+        sim.run(600)
+
+        assert cuts == [200] * 5 and sim.status()["faults"] == []
+        stored = sim.stored().readings
+        entries = sorted(real.everything("entries"), key=lambda one: one["date"])
+        assert (
+            [one["sgv"] for one in entries]
+            == [one.mg_dl_x10 // 10 for one in stored]
+            == list(map(_glucose, range(864)))
+        )
+        first_s = start.replace(tzinfo=UTC).timestamp() + 540
+        assert all(abs(one["date"] / 1000 - first_s - 300 * step) < 120 for step, one in enumerate(entries))
+        treatments = real.everything("treatments")
+        assert sorted(round(10 * one["carbs"]) for one in treatments if one["carbs"]) == sorted(meals)
+        assert Counter(one["insulin"] for one in treatments if not one["carbs"]) == {1.05: 30}
+        assert 'Grüße "=1' in {one.get("notes") for one in treatments}
+        assert real.everything("devicestatus")[0]["uploader"] == {"battery": 100}
+        print(f"The follower sounded the low {delay_s:.0f} s after the sensor measured it.")
+        assert delay_s < 60
+
+
+def _follow(sim, carer, shift_s, step, meals):
+    """Keep the two in step. Once the first low has sounded: None, and the seconds that it took."""
+    measured_s = sim.now_s
+    if _glucose(step) >= 70:
+        sim.run(15)
+        carer.run_until(max(sim.now_s + 280 - shift_s, carer.now_s))
+        assert "low" not in carer.status()["active"]
+        return carer, None
+    with carer:
+        while "low" not in carer.status()["active"] and sim.now_s < measured_s + 120:
+            sim.run(1)
+            carer.run_until(sim.now_s - shift_s)
+        delay_s = sim.now_s - measured_s
+        assert carer.vibrates_within(10) and carer.status()["sounding"] == "low"
+        readings, events = sites.followed(carer)
+        assert [one.mg_dl_x10 // 10 for one in readings] == list(map(_glucose, range(step + 1)))
+        assert sorted(one.value for one in events if one.kind == records.CARBS) == sorted(meals)
+        assert sum(one.kind == records.BOLUS for one in events) == 26
+    return None, delay_s
