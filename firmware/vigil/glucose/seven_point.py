@@ -63,7 +63,7 @@ class Day:
         """The largest meal of each kind moves its two points. `recent_x10` is a fresh reading, or 0."""
         if records.BREAKFAST <= carbs.tag <= records.DINNER:
             meal = carbs.tag - records.BREAKFAST
-        elif carbs.tag == records.SNACK or carbs.value < _SMALLEST_MEAL_G_X10 or minute >= _DINNER_UNTIL_MIN:
+        elif carbs.tag >= records.SNACK or carbs.value < _SMALLEST_MEAL_G_X10 or minute >= _DINNER_UNTIL_MIN:
             return
         else:
             meal = 0 if minute < _LUNCH_FROM_MIN else 1 if minute < _DINNER_FROM_MIN else 2

@@ -81,7 +81,7 @@ def treatments(trace: Trace) -> list[Document]:
     lasts_min = {start_s: round((end_s - start_s) / 60, 2) for start_s, end_s in pairwise(basals_s)}
     found = []
     for event in reversed(trace.events):
-        if event.kind == records.CLOCK:
+        if event.kind != records.ALARM and event.kind not in trace_format.SCALES:
             continue
         _, text, offset_min = _moment(trace, event.time_s)
         fields, is_whole = _fields(event, lasts_min.get(event.time_s, _LAST_BASAL_MIN))

@@ -25,6 +25,7 @@ SCALES = dict(zip(EVENT_COLUMNS, (10, 1000, 1000, 1000, 10, 100, 1, 1), strict=T
 # Always written. The other columns appear only when they hold something.
 COLUMNS = ("time", "glucose_mg_dl", *list(EVENT_COLUMNS.values())[:6], "note")
 EXTRAS = ("event_tag", "event_label", "sensor_status", "alarm_event", "clock_shift_s")
+TIME_LOST = "time_lost_s"  # so that advice from a pulled file has the doubt that the receiver had
 LEFT_OUT = "left_out"  # in the first row, so that converting a file does not hide what it lost
 
 _MEALS = ("", "breakfast", "lunch", "dinner", "snack")
@@ -88,6 +89,8 @@ def _cells(record: records.Reading | records.Event) -> dict[str, str]:
         }
     if record.kind == records.ALARM:
         return {"alarm_event": alarm_text(record)}
+    if record.kind == records.TIME_DOUBT and record.tag == records.TIME_LOST:
+        return {TIME_LOST: str(record.value)}
     if record.kind == records.NOTE and not record.value:
         return {"note": guard(record.text)}
     if record.kind not in EVENT_COLUMNS:
@@ -130,7 +133,7 @@ def _rows(trace: Trace) -> Iterator[dict[str, str]]:
 def write_trace(trace: Trace, path: Path) -> None:
     """Every record with a value. For all or nothing, write to the path that `output.whole_file` gives."""
     used = {column for row in _rows(trace) for column in row}
-    optional = (*list(EVENT_COLUMNS.values())[6:], *EXTRAS, LEFT_OUT)
+    optional = (*list(EVENT_COLUMNS.values())[6:], *EXTRAS, TIME_LOST, LEFT_OUT)
     with open(path, "w", encoding="utf-8", newline="") as file:
         writer = csv.DictWriter(file, [*COLUMNS, *(column for column in optional if column in used)])
         writer.writeheader()

@@ -138,6 +138,7 @@ class _Reader:
         self.extras = {name: header.named(name) if self.is_trace else ABSENT for name in trace_format.EXTRAS}
         self.has_extras = set(self.extras.values()) != {ABSENT}
         self.left_out = header.named(trace_format.LEFT_OUT) if self.is_trace else ABSENT
+        self.time_lost = header.named(trace_format.TIME_LOST) if self.is_trace else ABSENT
         self.source = header.find(r"^(source|device|upload|serial)( ?(id|name|number))?$")
         self.minutes = (
             header.find("duration", r"\bmin") if records.BASAL in roles and not self.is_trace else ABSENT
@@ -147,7 +148,7 @@ class _Reader:
         self.unit = book.unit(table, self.glucose, *hints)
         self.meter_units = {at: book.unit(table, at, *hints) for at in roles.get(records.FINGERSTICK, ())}
         self.used = {self.glucose, self.note, self.units, self.left_out, self.minutes, *self.extras.values()}
-        self.used.update(*self.events.values())
+        self.used.update((self.time_lost,), *self.events.values())
 
     def _is_there(self, cell: str) -> bool:
         """Other tables mark an empty cell NA or null. In a trace that is a fault."""
@@ -173,6 +174,9 @@ class _Reader:
                 book.basal(Basal.DELIVERED, amount, values.minutes(row[self.minutes]))
             else:
                 book.amount(kind, amount, trace_format.tag_number(kind, tag), label)
+        if row[self.time_lost]:
+            lost_s = min(max(round(values.number(row[self.time_lost])), 0), 10**9)
+            book.add(records.TIME_DOUBT, lost_s, records.TIME_LOST)
         if row[self.left_out]:
             book.leave_out(trace_format.unguard(row[self.left_out]))
         if row[self.note]:
