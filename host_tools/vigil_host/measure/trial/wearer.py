@@ -62,7 +62,7 @@ class Wearer:
         self._agenda: dict[int, list[Callable[[], object]]] = defaultdict(list)
         self._unlogged: list[tuple[int, int]] = []
         self._asked_min = self._ate_min = -_CORRECT_AFTER_MIN
-        self._owed_until_min = self._heard_from_min = 0
+        self._owed_until_min = self._owed_x10 = self._heard_from_min = 0
         self._bolus_mu = self._sugar_g = 0
 
     def step(self, mg_dl: int, carbs_x10: int) -> tuple[float, float]:
@@ -82,7 +82,9 @@ class Wearer:
         is_high = (
             is_heard and mg_dl > _CORRECT_ABOVE_MG_DL and now_min - self._asked_min >= _CORRECT_AFTER_MIN
         )
-        if (is_high or now_min < self._owed_until_min) and self._asked_min < now_min:
+        if now_min < self._owed_until_min and self._asked_min < now_min:
+            self._ask(self._owed_x10, is_logged=True)
+        elif is_high:
             self._ask()
         return self._bolus_mu / 1000, self._sugar_g
 
@@ -132,14 +134,16 @@ class Wearer:
         self._asked_min = self._now_min
         advice = self._handheld.ask(carbs_x10, self._answers(IT_IS_THE_SAME if is_logged else IT_IS_NEW))
         if advice["dose_mu"] is not None:
-            self._owed_until_min = 0
+            if carbs_x10:
+                self._owed_until_min = 0
             self._bolus_mu += advice["dose_mu"]
             if logs_now:
                 self._handheld.take()
             else:
                 self._unlogged += [(BOLUS, advice["dose_mu"]), (CARBS, carbs_x10)]
         elif carbs_x10:
-            self._owed_until_min = self._now_min + _KEEP_ASKING_MIN
+            if not is_logged or self._now_min >= self._owed_until_min:
+                self._owed_until_min, self._owed_x10 = self._now_min + _KEEP_ASKING_MIN, carbs_x10
             if not is_logged:
                 self._log(CARBS, carbs_x10, IT_IS_NEW)
         elif advice["sugar_g"] and self._may_eat():

@@ -20,7 +20,10 @@ _KEEP_ASKING_S = 3600
 
 
 class Wearer:
-    """Doses at each meal, and when high two hours after last asking. If refused, eats and asks again."""
+    """Doses at each meal, and when high two hours after last asking.
+
+    If refused at a meal, eats and logs it, and asks again for that same meal.
+    """
 
     def __init__(self, therapy: str, settings: Settings) -> None:
         self._therapy = therapy
@@ -28,7 +31,7 @@ class Wearer:
         self._engine = Engine(settings)
         self._loop = ClosedLoop(settings, self._engine)
         self._history: list[Reading | Event] = []
-        self._asked_s = self._owed_until_s = 0
+        self._asked_s = self._owed_until_s = self._owed_x10 = 0
 
     def step(self, reading: Reading, carbs_x10: int) -> tuple[int, int]:
         engine, now_s = self._engine, reading.time_s
@@ -55,13 +58,15 @@ class Wearer:
 
     def _advice(self, reading: Reading, carbs_x10: int) -> int:
         settings, now_s = self._settings, reading.time_s
+        is_owed = not carbs_x10 and now_s < self._owed_until_s
+        meal = self._owed_x10 if is_owed else carbs_x10, is_owed
         advice = finish(
-            bolus.assess(settings, reading, self._engine, self._history, now_s, settings.low_mg_dl, carbs_x10)
+            bolus.assess(settings, reading, self._engine, self._history, now_s, settings.low_mg_dl, *meal)
         )
         if not advice.refused:
             self._owed_until_s = 0
         elif carbs_x10:
-            self._owed_until_s = now_s + _KEEP_ASKING_S
+            self._owed_until_s, self._owed_x10 = now_s + _KEEP_ASKING_S, carbs_x10
         return advice.dose_mu
 
     def _formula(self, reading: Reading, carbs_x10: int) -> int:
