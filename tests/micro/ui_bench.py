@@ -60,6 +60,14 @@ class Link:
     def scan(self):
         self.found = [("CGM-4821", -52), ("CGM-7730", -84)]
 
+    meter = latest = None
+    skipped = 0
+
+    def open_meter(self):
+        self.meter = self.meter or Link()
+        self.meter.scan()
+        return self.meter
+
     def enter_pin(self, pin):
         self.pin, self.state = pin, "connected"
 

@@ -131,6 +131,7 @@ def _pairing(scene):
             scene.settle()
     yield "Pairing: wrong PIN"
     link.problem = ""
+    yield from _other_pairings(scene)
     link.name, link.state = kept
     for link.calibration in ("pending", "rejected", "accepted"):
         shell.go_home()
@@ -138,6 +139,30 @@ def _pairing(scene):
         yield "Calibration: " + link.calibration
     link.calibration = ""
     shell.go_home()
+
+
+def _other_pairings(scene):
+    shell, link = scene.shell, scene.receiver.link
+    for link.state, link.problem in (
+        ("enter_pin", ""),
+        ("failed", "needs_pin"),
+        ("connected", "not_started"),
+    ):
+        link.message = _PROBLEMS[_PROBLEMS.index(link.problem) + 1] if link.problem else ""
+        shell.go_home()
+        shell.open("sensor.Pairing", None)
+        shell.top().without_pin = list
+        yield "Pairing: " + (link.problem or link.state)
+        scene.press("o")
+        yield f"Pairing: {link.problem or link.state}, then"
+    link.problem, kept = "", link.meter
+    link.meter = meter = type(link)()
+    meter.name, meter.skipped = "Contour7830H6123456", 2
+    meter.latest = records.Event(scene.receiver.clock.now_s() - 5400, records.FINGERSTICK, 1430)
+    shell.go_home()
+    shell.open("meter.Meter")
+    yield "Meter: paired"
+    link.meter = kept
 
 
 def _first_run(scene):

@@ -84,8 +84,10 @@ class Central:
         self._lost = False
         self._status: int | None = None
         self._results: list[Any] = []
-        if owner:
-            owner.guest = self
+
+    def invite(self) -> "Central":
+        self.guest = Central(self._ble, self._bonds, self)
+        return self.guest
 
     def start(self) -> None:
         """Switch the radio on, or off and on again."""

@@ -8,15 +8,17 @@ from vigil.sensor.calibration import Calibration
 from vigil.sensor.central import Central
 from vigil.sensor.feed import Feed
 from vigil.sensor.history import History
-from vigil.sensor.pairing import Bonds
+from vigil.sensor.pairing import Bonds, Choice
 from vigil.sensor.peer import Peer
 from vigil.sensor.service import Traits
 from vigil.sensor.session import NEVER, WARM_UP_MIN
 
 if TYPE_CHECKING:
+    from typing import Any
+
     from vigil.clock import Clock
     from vigil.seams import Radio, Sink
-    from vigil.sensor.pairing import Choice
+    from vigil.sensor.meter import Meter
     from vigil.store.slots import Slots
 
 _CGM_SERVICE = const(0x181F)
@@ -38,6 +40,8 @@ class Collector(Peer):
         self.can_start = False  # the sensor is connected, and its session is stopped
         self.dropped_packets = 0
         self.traits = Traits(self.name)
+        self.meter: Meter | None = None
+        self._meter_task: Any = None
         self._listener = listener
         self._history = History(slots, clock, listener, self.name if self._choice.has_connected else "")
         self._calibration = Calibration()
@@ -46,11 +50,42 @@ class Collector(Peer):
         self._published: tuple[object, ...] = ()
         self._update()
 
-    problem_text = Peer.problem_text
-    scan = Peer.scan
-    choose = Peer.choose
-    forget = Peer.forget
-    run = Peer.run
+    def problem_text(self) -> str:
+        return super().problem_text()
+
+    def scan(self) -> None:
+        super().scan()
+
+    def choose(self, name: str, pin: "int | None", pairing: str = "") -> None:
+        super().choose(name, pin, pairing)
+
+    def forget(self) -> None:
+        super().forget()
+
+    async def run(self) -> None:
+        """Never returns."""
+        try:
+            paired = Choice(slot="meter")
+            paired.load(self._slots)
+            if paired.name:
+                try:
+                    self.open_meter()
+                except MemoryError:
+                    self._bonds.guest = paired.address or self._bonds.guest  # the sensor comes first
+            await super().run()
+        finally:
+            if self._meter_task:
+                self._meter_task.cancel()
+
+    def open_meter(self) -> "Meter":
+        """Its code is loaded only now. The listener must be the receiver, which logs the results."""
+        if not self.meter:
+            from vigil.sensor.meter import Meter
+
+            receiver: Any = self._listener
+            self.meter = Meter(receiver, self._central, self._bonds)
+            self._meter_task = asyncio.create_task(self.meter.keep())
+        return self.meter
 
     def start_session(self) -> None:
         """Start the stopped sensor, which erases its records: only when the wearer has confirmed that."""

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from decimal import Decimal
 from typing import Any
 
-from vigil.sensor import codec
+from vigil.sensor import codec, results
 from vigil.sensor.codec import PacketError
 
 Fields = dict[str, Any]
@@ -129,16 +129,11 @@ def _exactly(layout: str, data: bytes) -> tuple[int, ...]:
 
 
 def _meter(data: bytes, crc: bool) -> Fields:
-    flags = data[0]
-    layout = "<BHH5B" + "".join(part for bit, part in ((1, "h"), (2, "HB"), (8, "H")) if flags & bit)
-    _, sequence, *rest = _exactly(layout, data)
-    found: Fields = {"sequence": sequence, "base_time": rest[:6]}
-    optional = iter(rest[6:])
-    found["time_offset_min"] = next(optional) if flags & 1 else None
-    if flags & 2:
-        found |= {"concentration": _number(next(optional)), "unit": "mol/L" if flags & 4 else "kg/L"}
-        found |= _sample(next(optional))
-    return found | {"status": next(optional, 0), "context_follows": bool(flags & 0x10)}
+    sequence, base_time, offset_min, raw, sample, status = results.decode(data)
+    found: Fields = {"sequence": sequence, "base_time": list(base_time), "time_offset_min": offset_min}
+    if sample is not None:
+        found |= {"concentration": _number(raw), "unit": "mol/L" if data[0] & 4 else "kg/L"} | _sample(sample)
+    return found | {"status": status or 0, "context_follows": bool(data[0] & 0x10)}
 
 
 # Each takes at least one byte and whether to demand a CRC, and raises PacketError.

@@ -1,7 +1,7 @@
 """The sensor: its state, finding and pairing a new one, and calibration."""
 
 from vigil import records
-from vigil.compat import TYPE_CHECKING
+from vigil.compat import TYPE_CHECKING, const
 from vigil.ui import widgets, words
 from vigil.ui.canvas import AMBER, BLUE, CENTRE, GREEN, GREY
 from vigil.ui.controls import Choice, Fields, Menu, Message, centred, confirm
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from vigil.ui.shell import Shell
     from vigil.ui.widgets import Row
 
+_FRESH_S = const(180)  # a meter's result is offered for calibration for this long
 _STATES = {
     "scanning": "Searching",
     "connecting": "Connecting",
@@ -53,31 +54,42 @@ class Sensor(Menu):
     def items(self) -> "Sequence[Row]":
         link, shell = self.receiver.link, self.shell
         new: Row = ("Pair a sensor", "", "sensor.Find")
+        meter: list[Row] = []
+        if link.can_pair and hasattr(link, "open_meter"):
+            meter.append(("Fingerstick meter", "", "meter.Meter"))
         if not link.name:
-            return (new,)
+            return [new] + meter
         question = "Readings and glucose alarms stop until you pair a sensor."
         items: list[Row] = [("Start a session", "", _offer_start, shell)] if _can_start(link) else []
         if link.problem == "needs_clock":
             items.append(("Set the clock", "", "settings.set_clock"))
-        return items + [
-            ("Calibrate", "⚠ due" if link.calibration_due else "", self._calibrate),
-            new,
-            ("Details", "", self._details),
-            (
-                "Forget this sensor",
-                "",
-                confirm,
-                shell,
-                "Forget",
-                question,
-                "Forget it",
-                lambda: shell.attempt(link.forget),
-            ),
-        ]
+        return (
+            items
+            + [
+                ("Calibrate", "⚠ due" if link.calibration_due else "", self._calibrate),
+                new,
+                ("Details", "", self._details),
+                (
+                    "Forget this sensor",
+                    "",
+                    confirm,
+                    shell,
+                    "Forget",
+                    question,
+                    "Forget it",
+                    lambda: shell.attempt(link.forget),
+                ),
+            ]
+            + meter
+        )
 
     def _calibrate(self) -> None:
         shell = self.shell
-        if self.receiver.link.calibration_allowed:
+        link = self.receiver.link
+        latest = getattr(getattr(link, "meter", None), "latest", None)
+        if link.calibration_allowed and latest and self.receiver.clock.now_s() - latest.time_s <= _FRESH_S:
+            offer_calibration(shell, latest.value)
+        elif link.calibration_allowed:
             shell.open("entry.ask_amount", records.FINGERSTICK, None, self._log_and_offer)
         else:
             shell.push(
@@ -254,7 +266,7 @@ class Pairing(Screen):
         link, shell = self._link or self.receiver.link, self.shell
         state, problem = link.state, link.problem
         if problem == "needs_pin" and self.without_pin:
-            return "It wants to pair", "If it has a PIN, go back and use that.", "It has none", self._warn
+            return "It wants to pair", "If it has a PIN, go back and enter that instead.", "It has none", self._warn
         if problem == "not_started":
             return "Paired, not started", link.problem_text(), "Start", lambda: _offer_start(shell)
         if problem == "needs_clock":
@@ -264,7 +276,7 @@ class Pairing(Screen):
         if problem:
             return "✗ Not paired", link.problem_text(), "Try again", shell.close
         if state == "enter_pin":
-            return "Look for its PIN", "It shows six digits for 30 seconds.", "Enter them", self._ask_pin
+            return "Look for its PIN", "You have 30 seconds.", "Enter it", self._ask_pin
         if state == "ended":
             return (
                 "This sensor has ended",
@@ -318,5 +330,5 @@ class Pairing(Screen):
         shell = self.shell
         link: Any = self._link or self.receiver.link
         screen = Pin(shell, [0] * 6, lambda *digits: shell.attempt(link.enter_pin, _number(digits)))
-        screen.prompt = "Enter the six digits that it shows."
+        screen.prompt = "Enter the digits that it shows."
         shell.push(screen)

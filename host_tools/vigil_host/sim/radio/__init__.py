@@ -3,18 +3,20 @@
 import logging
 from collections.abc import Callable
 from datetime import datetime
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from vigil_host.sim.loop import VirtualLoop
 from vigil_host.sim.radio.air import Air
 from vigil_host.sim.radio.capture import Capture
+from vigil_host.sim.radio.meter import VirtualMeter
 from vigil_host.sim.radio.models import MODELS
 from vigil_host.sim.radio.sensor import VirtualSensor
 from vigil_host.sim.radio.stack import Stack
 from vigil_host.sim.radio.transmitter import Model
 
-__all__ = ["MODELS", "Model", "Radio", "VirtualSensor"]
+__all__ = ["MODELS", "Model", "Radio", "VirtualMeter", "VirtualSensor"]
 
 
 class Radio:
@@ -57,6 +59,13 @@ class Radio:
         self.sensors.append(sensor)
         self._air.peripherals.append(sensor.node)
         return sensor
+
+    def add_meter(self, name: str, pin: int | None, clock: datetime, **options: Any) -> VirtualMeter:
+        """The keywords are those of `VirtualMeter`."""
+        make = partial(VirtualMeter, self._air, name, pin, f"{name} {self._seed}", clock, **options)
+        meter = self._loop.call(make)
+        self._air.peripherals.append(meter.node)
+        return meter
 
     def remove_sensor(self, sensor: VirtualSensor) -> None:
         self.sensors.remove(sensor)
