@@ -22,6 +22,7 @@ _SPACING_S = const(8 * 3600)
 _IDLE_S = const(3600)
 _YOUNG_S = const(2 * 86400)  # an engine this young loses nothing by starting again
 _LONGEST_REPLAY_S = const(14 * 86400)
+_EVENTS_REPLAY_S = const(180 * 86400)
 _FAILURE_LASTS_S = const(86400)  # until the insulin that a restarted filter forgot has gone
 _MOST_AT_ONCE = const(12)  # records replayed without giving way to the other tasks
 _NEVER = const(0x3FFFFFFF)
@@ -120,9 +121,15 @@ class Replayer:
                 engine.reset()
         self._late_s = _NEVER
         self._fed_s = engine.time_s
-        return (
-            engine.time_s + 1 if engine.time_s else (self._archive.journal.newest_s or 0) - _LONGEST_REPLAY_S
-        )
+        return engine.time_s + 1 if engine.time_s else self._start_without_checkpoint()
+
+    def _start_without_checkpoint(self) -> int:
+        """Fingersticks alone leave no checkpoint, but they are few, and eA1c needs months of them."""
+        journal = self._archive.journal
+        newest_s = journal.newest_s or 0
+        for _ in journal.readings(newest_s - _EVENTS_REPLAY_S, newest_s - _LONGEST_REPLAY_S):
+            return newest_s - _LONGEST_REPLAY_S
+        return newest_s - _EVENTS_REPLAY_S
 
     def _newest_checkpoint(self) -> bytes | None:
         while max(self._saved_s):
