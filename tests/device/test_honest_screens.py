@@ -150,6 +150,18 @@ def test_advice_offers_the_usual_meals_and_asks_whether_it_is_the_same_one():
     equal(bench.inspector.problems, [])
 
 
+def test_a_meal_eaten_while_low_is_not_forgotten():
+    for answer, dose in (("Only the low", "0 units"), ("A meal", "7 units for 73 g")):
+        bench = wearing(70, 66, 62, 60)
+        assert "Then ask again for this meal." in read(bench, "advice.Dose", 880)
+        log(bench, CARBS, 880)
+        follow(bench, 64, 74, 86, 98)
+        assert "You logged 88 g 20 min ago. What was it for?" in read(bench, "advice.Dose", 0)
+        bench.choose(answer)
+        assert dose in bench.read(), bench.read()
+        equal(bench.inspector.problems, [])
+
+
 def test_advice_that_was_left_is_asked_about_on_return():
     for answer, boluses in (("Yes", [3000]), ("No", []), ("later", [])):
         bench = wearing(110, 111, 110, 110)

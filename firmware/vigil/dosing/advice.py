@@ -40,6 +40,7 @@ _MESSAGES = (
 )
 UNDATED = "The receiver was off for an unknown time, so it cannot tell how old your doses are."
 TREATED = "You have just eaten. Give it time to work before you eat more."
+ASK_AGAIN = "Then ask again for this meal."
 VALID_S = const(5 * 60)
 _DRIFT_X10 = const(100)
 

@@ -4,9 +4,9 @@ from vigil import records
 from vigil.compat import TYPE_CHECKING, const
 from vigil.dosing import model
 from vigil.dosing.optimiser import Optimiser
-from vigil.ledger.account import Ledger
+from vigil.ledger.account import UNDOSED_S, Ledger
 from vigil.ledger.book import Book
-from vigil.ledger.food import REPEAT_S, TREATMENT_X10
+from vigil.ledger.food import MOST_RESCUE_X10, REPEAT_S, TREATMENT_X10
 
 if TYPE_CHECKING:
     from collections.abc import Callable, Generator, Iterable
@@ -44,6 +44,7 @@ class Advice:
         # Logged food, as (time_s, carbs_x10): what may be this very meal, and what the dose is also for.
         self.same_as: tuple[int, int] | None = None
         self.covers: list[tuple[int, int]] = []
+        self.left_out: tuple[int, int] | None = None  # taken for a rescue, but as large as a meal
         self.has_repeat = False
         self.is_logged = False  # the meal is in the journal already, and `carbs_x10` is what is dosed as new
         # The formula is the sum of the first three, or 0 if that is negative.
@@ -165,9 +166,13 @@ def _dose(
             part_x10 = dosed_x10
         if 10 * (part_x10 - dosed_x10) > food.value and age_s < _COVERS_S:
             advice.covers.append((food.time_s, food.value))
+        is_large = food.value - part_x10 > MOST_RESCUE_X10 and food.tag != records.RESCUE
+        if is_large and food.purpose != "repeat" and age_s <= UNDOSED_S:
+            advice.left_out = food.time_s, food.value
         if food in meant and age_s <= REPEAT_S and not dosed_x10:
             # As if asked in time: the rise since then is this meal's, and is not corrected as well.
-            new_x10, part_x10, level_x10 = new_x10 + part_x10, 0, min(level_x10, food.level_x10)
+            new_x10, part_x10 = new_x10 + part_x10, 0
+            level_x10 = min(level_x10, max(food.level_x10, 10 * ledger.therapy.target_mg_dl))
         parts_x10.append(part_x10)
     if new_x10:
         risen = (reading.mg_dl_x10 - level_x10) / 10

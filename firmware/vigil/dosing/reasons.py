@@ -18,7 +18,11 @@ def explain(advice: "Advice", pen_step_mu: int) -> list[str]:
     found = []
     if advice.exercise_pct:
         found.append(f"{advice.exercise_pct}% less for the exercise that you logged.")
-    if advice.rescue_g:
+    if advice.left_out:
+        found.append(
+            f"{advice.left_out[1] // 10} g eaten while low is left out, unless you say it was a meal."
+        )
+    elif advice.rescue_g:
         found.append(f"{advice.rescue_g} g taken against a low is not dosed for.")
     if advice.has_repeat:
         found.append("Food that looks logged twice counts once.")

@@ -19,7 +19,7 @@ RECENT_S = const(15 * 60)  # a reading or a fingerstick is current, and sugar ha
 SOON_MIN = const(120)
 TIME_DOUBT_S = const(4 * 3600)  # by then, food of any age is gone
 _AFTER_LOW_S = const(2 * 3600)
-_UNDOSED_S = const(2 * 3600)  # for this long, a meal without insulin may be the one that is asked about
+UNDOSED_S = const(2 * 3600)  # for this long, a meal without insulin may be the one that is asked about
 _OFFER_S = const(4 * 3600)
 _AIM_OVER_LOW_X10 = const(100)
 
@@ -95,7 +95,7 @@ class Ledger:
         courses: list[Food] = []
         for food in self.foods[::-1]:
             is_rescue = or_rescue and food.purpose == "rescue" and food.tag != RESCUE
-            within_s = _UNDOSED_S if is_rescue or 4 * food.owed_x10 > food.value else REPEAT_S
+            within_s = UNDOSED_S if is_rescue or 4 * food.owed_x10 > food.value else REPEAT_S
             if (food.meal_x10 or is_rescue) and self.now_s - food.time_s <= within_s:
                 courses.insert(0, food)
                 for choice in ([food], courses):

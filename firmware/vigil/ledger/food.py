@@ -88,7 +88,8 @@ def sort_out(foods: list[Food], eventuals_x10: list[int], boluses: list[int]) ->
             food.owed_x10 -= _claim(food, food.owed_x10, boluses, before_min, after_min)
     for food in foods:
         if food.tag != RESCUE:
-            food.meal_x10 += _claim(food, food.value - food.meal_x10, boluses, 30, 60)
+            before_min = 120 if food.purpose == "meal" else 30
+            food.meal_x10 += _claim(food, food.value - food.meal_x10, boluses, before_min, 60)
             if 2 * food.meal_x10 > food.value:
                 food.purpose = "meal"
 

@@ -134,27 +134,29 @@ class Dose(Screen):
         receiver, answer = self.receiver, () if self._same_meal is None else (self._same_meal,)
         self._advice = advice = yield from adviser.advise(receiver, self._carbs_x10, *answer)
         self.expires_s = advice.expires_s
-        if advice.dose_mu:
+        if self.shell.stack[-1] is not self:
+            return
+        if advice.refused == "already_logged" and advice.same_as:
+            self._ask_about(
+                advice.same_as, "Is this the same meal?", (("The same meal", True), ("More food", False))
+            )
+        elif advice.left_out and not (self._carbs_x10 or answer):
+            self._ask_about(advice.left_out, "What was it for?", (("Only the low", False), ("A meal", True)))
+        elif advice.dose_mu:
             receiver.note_advice(advice.dose_mu, 0 if advice.is_logged else advice.carbs_x10)
-        elif advice.refused == "already_logged" and advice.same_as and self.shell.stack[-1] is self:
-            self._ask_if_same(*advice.same_as)
 
-    def _ask_if_same(self, time_s: int, carbs_x10: int) -> None:
-        shell = self.shell
+    def _ask_about(self, food: tuple[int, int], question: str, options: "Sequence[tuple[str, bool]]") -> None:
+        shell, (time_s, carbs_x10) = self.shell, food
 
-        def answer(same_meal: bool) -> None:
-            self._same_meal, self._advice = same_meal, None
+        def answer(is_this_meal: bool) -> None:
+            self._same_meal, self._advice = is_this_meal, None
+            self._carbs_x10 = self._carbs_x10 or min(carbs_x10, bolus.MAX_CARBS_X10) * is_this_meal
             self.reload()
             shell.push(self)
 
-        ago = words.ago(self.receiver.clock.now_s() - time_s)
-        question = f"You logged {carbs_x10 // 10} g {ago}. Is this the same meal?"
+        logged = f"You logged {carbs_x10 // 10} g {words.ago(self.receiver.clock.now_s() - time_s)}. "
         shell.close()
-        shell.push(
-            Choice(
-                shell, "Same meal?", question, (("The same meal", True), ("More food", False)), None, answer
-            )
-        )
+        shell.push(Choice(shell, "Earlier food", logged + question, options, None, answer))
 
     def body(self) -> "list[Row]":
         advice, receiver = self._advice, self.receiver
@@ -169,15 +171,16 @@ class Dose(Screen):
         if refused not in ("low", "predicted_low"):
             is_undated = refused == "incomplete" and ledger and "time" in ledger.doubts
             return centred(adviser.UNDATED if is_undated else adviser.message(refused), "No advice")
+        again = " " + adviser.ASK_AGAIN if self._carbs_x10 else ""
         if grams := self._sugar_g(advice):
             is_later = (
                 refused != "low" and ledger and ledger.low_in_min > 0 and not cautions.sugar(receiver, ledger)
             )
             self.hints = ("", "", "OK Log carbs")
             eat = (40, widgets.banner, f"Eat {grams} g {'soon' if is_later else 'now'}", RED, BODY)
-            return [eat] + centred(adviser.message(refused), "No insulin")
+            return [eat] + centred(adviser.message(refused) + again, "No insulin")
         wait = cautions.check_again(receiver, ledger.check_again_s) if ledger else ""
-        return [(40, widgets.banner, wait, AMBER, BODY)] + centred(adviser.TREATED, "No insulin")
+        return [(40, widgets.banner, wait, AMBER, BODY)] + centred(adviser.TREATED + again, "No insulin")
 
     def _sugar_g(self, advice: "Advice") -> int:
         """As it is now, since the screen may have been left open."""
