@@ -7,12 +7,13 @@ import time
 import machine
 
 from vigil import recovery
+from vigil.alarms import kinds
 from vigil.alarms.annunciator import IDLE, Annunciator
 from vigil.alarms.gate import PressGate
 from vigil.clock import Clock
 from vigil.compat import TYPE_CHECKING, const
 from vigil.console import Console
-from vigil.drivers.buttons import OK
+from vigil.drivers.buttons import OK, UP
 from vigil.power.supply import Supply
 from vigil.receiver import ALARMS_ONLY, NORMAL, Receiver
 from vigil.store.slots import Slots
@@ -280,6 +281,10 @@ class App:
             receiver.acknowledge()
         elif self._shell:
             try:
-                self._shell.press(button, held)
+                if may_answer and button == UP and not held and receiver.alarms.sounding <= kinds.LOW_SOON:
+                    receiver.acknowledge()
+                    self._shell.treat()
+                else:
+                    self._shell.press(button, held)
             except Exception as error:
                 receiver.report_fault("display", error)

@@ -198,3 +198,49 @@ def test_shares_of_time_add_up_to_100():
     open_from_menu(bench, "Time in range")
     shown = [int(word[:-1]) for word in bench.read().split() if word.endswith("%")][:5]
     equal(sorted(shown), [0, 0, 33, 33, 34])
+
+
+def test_after_a_snooze_two_presses_log_the_sugar_and_the_low_is_checked_again():
+    bench = worn(new_folder(), snooze_low_min=60)
+    live(bench, 90, 78, 66)
+    assert "▲ Treat" in bench.read()
+    bench.press("u")
+    assert "Take fast sugar now 15 g" in bench.read()
+    bench.press("o")
+    equal([(event.value, event.tag) for event in bench.logged(records.CARBS)], [(150, records.RESCUE)])
+    assert "Check again at 12:30" in bench.read()
+    bench.press("o")
+    assert "▲ Log" in bench.read() and len(bench.logged(records.CARBS)) == 1
+    for sounding in (kinds.NONE, kinds.NONE, kinds.LOW):
+        bench.reading(660, after_s=300)
+        equal(bench.receiver.alarms.sounding, sounding)
+
+
+def test_too_little_sugar_is_followed_by_the_rest_and_is_no_usual_meal():
+    bench = worn(new_folder())
+    live(bench, 90, 78, 66)
+    bench.press("u" + "do" + "d" * 10 + "o")
+    assert "Take 10 g more first Done" in bench.read(), bench.read()
+    bench.choose("Log something else")
+    bench.press("o")
+    equal(bench.shell.top().value, 400)
+
+
+def test_a_low_can_be_treated_without_the_ledger():
+    bench = worn(new_folder())
+    bench.receiver.bookkeeper = None
+    live(bench, 50)
+    bench.press("uo")
+    assert "Check again at 12:20" in bench.read() and bench.logged(records.CARBS)[0].value == 150
+
+
+def test_a_second_helping_and_an_implausible_dose_are_asked_about_once():
+    bench = worn(new_folder(), max_bolus_mu=1000)
+    bench.press("uooo" + "uooo")
+    assert "already logged" in bench.read()
+    bench.press("do")
+    equal([event.tag for event in bench.logged(records.CARBS)], [records.LUNCH, records.SECOND_HELPING])
+    bench.press("udo" + "uoo")
+    assert "over your largest bolus" in bench.read() and not bench.logged(records.BOLUS)
+    bench.press("do")
+    equal(bench.logged(records.BOLUS)[0].value, 1500)

@@ -133,6 +133,25 @@ def test_an_unanswered_low_or_the_silence_after_it_sounds_after_five_minutes():
             equal((rig.buzzer.starts[0][1][1], rig.buzzer.volume_pct), (True, 100))
 
 
+def test_a_fault_and_a_lost_signal_in_turn_go_on_escalating():
+    rig = thresholds(vibrate_only=True)
+    rig.read(65)
+    answer(rig)
+    rig.wait(900)
+    rig.read(0, records.NO_VALUE)
+    rig.wait(75)
+    assert rig.sounding() == "sensor_fault" and rig.buzzer.starts
+
+
+def test_restarts_after_a_low_do_not_put_off_the_alarm_for_silence():
+    rig = thresholds()
+    rig.read(65)
+    answer(rig)
+    rig.boot(1800, False)
+    rig.wait(140)
+    assert rig.motor.starts
+
+
 def test_the_higher_priority_plays_at_once():
     for state, pct, kind in (("ended", 20, "sensor_ending"), ("connected", 5, "battery")):
         rig = thresholds()

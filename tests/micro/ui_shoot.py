@@ -78,6 +78,19 @@ def _moments(scene):
     yield "Ringing: Reminder"
     receiver.insights.reminders.dismiss(reminder)
     shell.go_home()
+    for check_s, grams, name in ((0, 15, "now"), (900, 0, "logged"), (900, 10, "too little")):
+        shell.open("treat.Treat")
+        shell.top()._check_s, shell.top()._grams = check_s and receiver.clock.now_s() + check_s, grams
+        yield "Treat: " + name
+        shell.go_home()
+    missed = reminders.Reminder(reminders.NO_DOSE_BY, 1380, "Long-acting insulin", True)
+    shell.open("reminders.Ringing", missed)
+    yield "Ringing: missed dose"
+    shell.go_home()
+    alarms.muted_until_s, alarms.active = receiver.clock.now_s() + 19800, lambda: [kinds.LOW_SOON]
+    alarms.quiet_until_s = lambda kind: 0
+    yield "Home: quiet time, and a silent repeat"
+    alarms.muted_until_s, alarms.active = 0, list
     shell.attempt(records.check, records.Event(0, records.FINGERSTICK, 1))
     yield "Message: Not saved"
     shell.go_home()

@@ -69,7 +69,7 @@ class Keys:
         if gestures.state != OPEN:
             prompt = "No touch: crown 3 times is OK" if self._has_failed else _PROMPTS[gestures.state]
             return row[0], widgets.banner, prompt, canvas.WHITE
-        labels = row[2:4] if row[1] is widgets.hints else ("", "")
+        labels = row[2:4] if row[1] in (widgets.hints, widgets.button) else ("", "")
         if labels[0].startswith("▲▼"):
             gestures.footer = [(60, UP), (120, DOWN)]
         else:

@@ -108,6 +108,8 @@ class Alarms:
         conditions.judge_silence(now, settings, self._after_low, verdicts)
         conditions.judge_upkeep(now, settings, verdicts)
         self._delay_high(now.now_s)
+        calling_s = self._calling_since_s
+        silence_s = calling_s[kinds.SIGNAL_LOSS] or calling_s[kinds.SENSOR_FAULT]
         for kind in kinds.BY_URGENCY:
             if verdicts[kind] >= MET:
                 self._raise(kind, verdicts[kind], now.now_s)
@@ -116,6 +118,8 @@ class Alarms:
                 if kind in (kinds.SENSOR_ENDING, kinds.DEVICE_FAULT):
                     self._quiet_until_s[kind] = 0  # the next will be another sensor, or another fault
                 self._note(kind, ALARM_CLEARED)
+        for kind in (kinds.SIGNAL_LOSS, kinds.SENSOR_FAULT) if silence_s else ():
+            calling_s[kind] = calling_s[kind] and silence_s  # one turning into the other goes on escalating
         self._choose()
 
     def take_missed(self, now: "Situation", mg_dl_x10: int, is_recent: bool) -> None:
@@ -152,6 +156,13 @@ class Alarms:
 
     def is_about_silence(self) -> bool:
         return bool(self._active[kinds.SIGNAL_LOSS] or self._active[kinds.SENSOR_FAULT])
+
+    def is_after_low(self) -> bool:
+        """Whether the newest usable value was low, or about to be."""
+        return self._after_low
+
+    def end_silence_snoozes(self) -> None:
+        self._quiet_until_s[kinds.SIGNAL_LOSS] = self._quiet_until_s[kinds.SENSOR_FAULT] = 0
 
     def shorten_snoozes(self, by_s: int, last_kind: int = kinds.DEVICE_FAULT) -> None:
         """For when more time may have passed than the time line shows."""

@@ -100,6 +100,8 @@ class AlarmCore(Archive):
             self._guard("damage", self.alarms.restore, saved, clock.now_s())
         if not clock.is_certain:
             self.alarms.shorten_snoozes(_OFFSET_RESOLUTION_S, kinds.URGENT_LOW)
+            if self.alarms.is_after_low():
+                self.alarms.end_silence_snoozes()
         if self.alarms.is_about_silence():
             self._heard_s = 0
         elif self.latest and self.latest.has_value():
@@ -179,7 +181,9 @@ class AlarmCore(Archive):
             self._heard_s = now_s
             return None
         is_reconnecting = now_s < self._booted_s + _RECONNECT_S and not self.alarms.is_about_silence()
-        return 0 if is_reconnecting else now_s - self._heard_s
+        # After a low, a time off of unknown length counts as a long one.
+        is_unknown = self.alarms.is_after_low() and not self.clock.is_certain
+        return 0 if is_reconnecting else now_s if is_unknown else now_s - self._heard_s
 
     def _follow_clock(self) -> None:
         """The link may have just learned how long the receiver was off, or that nobody knows."""

@@ -5,6 +5,8 @@ from vigil.ledger import food
 from vigil.records import BASAL, BOLUS, CARBS, LONG_ACTING, RESCUE, SECOND_HELPING
 
 if TYPE_CHECKING:
+    from collections.abc import Callable
+
     from vigil.records import Event
     from vigil.seams import Journal
     from vigil.store.settings import Settings
@@ -32,7 +34,11 @@ class Question:
 
 
 def about(
-    event: "Event", journal: "Journal", settings: "Settings", corrects: "Event | None" = None
+    event: "Event",
+    journal: "Journal",
+    settings: "Settings",
+    corrects: "Event | None" = None,
+    say_when: "Callable[[int], str] | None" = None,
 ) -> Question | None:
     """`corrects` is the stored entry that this one replaces: only what has changed is questioned."""
     causes = []
@@ -46,7 +52,10 @@ def about(
                 twin = other
         if twin:
             causes.append(
-                ("helping" if event.kind == CARBS and event.tag != RESCUE else "again", _say(event, twin))
+                (
+                    "helping" if event.kind == CARBS and event.tag != RESCUE else "again",
+                    _say(event, twin, say_when),
+                )
             )
     return Question(causes) if causes else None
 
@@ -57,10 +66,12 @@ def _is_twin(event: "Event", other: "Event") -> bool:
     return event.kind == LONG_ACTING or food.are_similar(event.value, other.value)
 
 
-def _say(event: "Event", twin: "Event") -> str:
+def _say(event: "Event", twin: "Event", say_when: "Callable[[int], str] | None") -> str:
     minutes = abs(event.time_s - twin.time_s) // 60
     apart = f"{minutes} min" if minutes < 120 else f"{(minutes + 30) // 60} h"
     when = f"{apart} {'earlier' if twin.time_s < event.time_s else 'later'}" if minutes else "at this time"
+    if say_when:
+        when = say_when(twin.time_s)
     if event.kind == CARBS:
         return f"{(twin.value + 5) // 10} g is already logged {when}."
     what = "The same dose" if twin.value == event.value else f"A dose of {twin.value / 1000:g} units"

@@ -62,12 +62,19 @@ class Home(Screen):
         elif shell.toast:
             footer = (22, widgets.banner, "✓ " + shell.toast, GREEN)
         else:
-            footer = (22, widgets.hints, "▲ Log", "▼ Trend", "OK Menu")
+            footer = (
+                22,
+                widgets.hints,
+                "▲ Treat" if _needs_sugar(receiver) else "▲ Log",
+                "▼ Trend",
+                "OK Menu",
+            )
         return rows + notes + [footer]
 
     def press(self, button: int, held: bool) -> None:
         if not held and button in (UP, DOWN, OK):
-            self.shell.open({UP: "entry.Log", DOWN: "trend.Trend", OK: "menu.Main"}[button])
+            up = "treat.Treat" if _needs_sugar(self.receiver) else "entry.Log"
+            self.shell.open({UP: up, DOWN: "trend.Trend", OK: "menu.Main"}[button])
 
 
 class Alarm(Screen):
@@ -90,7 +97,14 @@ class Alarm(Screen):
         if 24 * len(text) > room:
             text = widgets.paragraph(advice, SMALL, WHITE, CENTRE)[: room // 19]
         gap = [(FILL, widgets.blank)]
-        return rows + gap + text + gap + [(34, widgets.button, "Press OK to snooze")]
+        keys = "▲ Treat      OK Snooze" if kind <= kinds.LOW_SOON else "Press OK to snooze"
+        return rows + gap + text + gap + [(34, widgets.button, keys)]
+
+
+def _needs_sugar(receiver: "Receiver") -> bool:
+    active, ledger = receiver.alarms.active(), receiver.ledger()
+    is_warned = bool(active) and active[0] <= kinds.LOW_SOON
+    return (is_warned or ledger.is_low) and ledger.sugar_g(True) > 0 if ledger else is_warned
 
 
 def _status_row(receiver: "Receiver") -> "Row":

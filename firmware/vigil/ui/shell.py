@@ -94,6 +94,14 @@ class Shell:
         self._touch = touch
         touch.on_wake, touch.on_change = self.wake, self._changed.set
 
+    def treat(self) -> None:
+        """Straight from a low alarm that was just answered, even if the buttons are locked."""
+        self._wake()
+        self._pressed_s = self.receiver.clock.now_s()
+        if not self._needs_setup():
+            self.go_home()
+            self.open("treat.Treat")
+
     def top(self) -> "Screen":
         return self.stack[-1] if self.receiver.alarms.sounding == kinds.NONE else self._alarm
 
@@ -189,7 +197,7 @@ class Shell:
         return bool(self._presses) and not (screen.job and screen.waits and self._presses[0][0] != BACK)
 
     def _handle(self, button: int, held: bool) -> None:
-        if self.unlock_presses:
+        if self.unlock_presses and len(self.stack) == 1:
             if not held:
                 is_next = button == _UNLOCK[-self.unlock_presses]
                 self.unlock_presses = self.unlock_presses - 1 if is_next else len(_UNLOCK) - (button == UP)

@@ -2,6 +2,7 @@
 
 from vigil import records, units
 from vigil.compat import TYPE_CHECKING, const
+from vigil.ledger import questions
 from vigil.records import ACTIVITY, BASAL, BOLUS, CARBS, FINGERSTICK, HBA1C, LONG_ACTING, NOTE, Event
 from vigil.ui import widgets, words
 from vigil.ui.canvas import CENTRE, WHITE
@@ -20,7 +21,6 @@ if TYPE_CHECKING:
 _USUAL_SHOWN = const(4)
 _BACK_DATING_MIN = const(48 * 60)
 _LAB_BACK_DATING_DAYS = const(28)
-_DOUBLE_DOSE_S = const(15 * 60)
 # The question, the first value offered, and the dial's least, most and step.
 _DIALS = {
     CARBS: ("How much carbohydrate?", 400, 10, 4000, 10),
@@ -212,22 +212,27 @@ class Form(Menu):
         self.shell.push(dial)
 
     def _check(self) -> None:
-        """A dose logged twice would be counted twice in the insulin on board."""
+        """An entry that is implausible, or looks like one already logged, is questioned once."""
         draft, receiver = self._draft, self.receiver
-        time_s = draft.time_s or receiver.clock.now_s()
-        if draft.kind in (BOLUS, LONG_ACTING) and not self._stored:
-            for other in receiver.journal.events(
-                time_s - _DOUBLE_DOSE_S, time_s + _DOUBLE_DOSE_S, draft.kind
-            ):
-                if other.value == draft.value:
-                    question = f"The same dose is already logged at {words.moment(receiver, other.time_s)}."
-                    confirm(self.shell, "Again?", question, "Log another", self._save)
-                    return
-        self._save()
-
-    def _save(self) -> None:
-        draft, stored, receiver, shell = self._draft, self._stored, self.receiver, self.shell
         event = Event(draft.time_s or receiver.clock.now_s(), draft.kind, draft.value, draft.tag, draft.text)
+
+        def say_when(time_s: int) -> str:
+            return ("at " if receiver.clock.is_set else "") + words.moment(receiver, time_s)
+
+        question = questions.about(event, receiver.journal, receiver.settings, self._stored, say_when)
+
+        def save() -> None:
+            if question:
+                question.agree(event)
+            self._save(event)
+
+        if question:
+            confirm(self.shell, question.title, question.text, question.verb, save)
+        else:
+            save()
+
+    def _save(self, event: Event) -> None:
+        draft, stored, receiver, shell = self._draft, self._stored, self.receiver, self.shell
         # The correction is stored before the original goes, so that a failure loses nothing.
         if not shell.attempt(receiver.log, event, stored):
             return

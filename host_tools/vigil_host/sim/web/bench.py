@@ -42,6 +42,8 @@ class Bench:
     def _start(self, plan: Plan) -> None:
         if not plan.trace:
             plan = dataclasses.replace(plan, days=plan.days or MOST_DAYS)
+        elif plan.trace.glucose_unit == "mmol/L":
+            plan = dataclasses.replace(plan, settings={"mmol": True} | plan.settings)
         with ExitStack() as stack:
             running = stack.enter_context(plan.running(plan.life()))
             if not (plan.factory_new or plan.faults):

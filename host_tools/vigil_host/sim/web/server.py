@@ -20,7 +20,7 @@ from urllib.parse import parse_qsl, urlsplit
 from vigil_host.data import importers
 from vigil_host.errors import VigilError
 from vigil_host.sim.plan import Plan
-from vigil_host.sim.web import view
+from vigil_host.sim.web import questions, view
 from vigil_host.sim.web.bench import Bench
 
 MOST_UPLOAD_MB = 20
@@ -118,7 +118,10 @@ class _Handler(BaseHTTPRequestHandler):
         except (_Refusal, VigilError, ValueError, RecursionError) as error:
             self.close_connection = True  # a body may be left unread
             status = error.status if isinstance(error, _Refusal) else HTTPStatus.BAD_REQUEST
-            self._send(status, *_as_json({"error": str(error)}))
+            question = error.question if isinstance(error, questions.Unanswered) else None
+            self._send(
+                status, *_as_json({"error": str(error)} | ({"question": question} if question else {}))
+            )
 
     def _check_sender(self) -> None:
         """The Host check stops a name that was rebound to loopback; the others stop another site's page."""
@@ -157,20 +160,21 @@ class _Handler(BaseHTTPRequestHandler):
             self._load(
                 query.get("name", "upload")[:100],
                 self._body("application/octet-stream", MOST_UPLOAD_MB << 20),
+                questions.answered(self.server.import_options, query.get("answers", "{}")),
             )
         else:
             raise _Refusal(HTTPStatus.NOT_FOUND, "there is no such page")
         return _as_json({})
 
-    def _load(self, name: str, data: bytes) -> None:
+    def _load(self, name: str, data: bytes, options: Namespace) -> None:
         suffix = Path(name).suffix
         with tempfile.TemporaryDirectory(prefix="vigil-") as folder:
             path = Path(folder, "upload" + suffix * suffix[1:].isalnum())
             path.write_bytes(data)
             try:
-                trace = importers.load(path, self.server.import_options)
+                trace = importers.load(path, options)
             except VigilError as error:
-                raise VigilError(str(error).replace(str(path), name)) from error
+                raise questions.for_the_page(error, str(error).replace(str(path), name)) from error
         with self.server.lock:
             self.server.bench.load(trace, name)
 

@@ -32,6 +32,7 @@ def state(bench: Bench, since_s: float, known_plot: str) -> dict[str, Any]:
         "source": bench.plan.name,
         "runtime": str(device.hardware.runtime),
         "is_generated": is_generated,
+        "mmol": bool(bench.plan.settings.get("mmol")),
         "is_live": bench.is_live,
         "now_s": sim.now_s,
         "time": life.time_text(sim.now_s),

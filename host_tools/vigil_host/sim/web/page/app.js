@@ -22,14 +22,17 @@ let drawn = "";
 let refusal = "";
 let sending = Promise.resolve();
 let unsent = 0;
+let upload; // the chosen file, and the answers given about it so far
 
 // In order: a release must not overtake its press.
-function post(path, type, body) {
+function post(path, type, body, on_reply = () => {}) {
   unsent++;
   sending = sending.then(async () => {
     try {
       const response = await fetch(path, { method: "POST", headers: { "Content-Type": type }, body });
-      refusal = (await response.json()).error ?? "";
+      const reply = await response.json();
+      refusal = reply.error ?? "";
+      on_reply(reply);
     } catch {
       refusal = "The simulator did not take that.";
     }
@@ -95,7 +98,7 @@ function showHistory() {
     }));
   }
   const key = [state.plot_key, Math.floor(state.now_s / 20), hours, $("plot").clientWidth].join();
-  if (key !== drawn) plot.draw($("plot"), series, state.now_s, (wall(state.time) / 1000) % 86400, hours);
+  if (key !== drawn) plot.draw($("plot"), series, state.now_s, (wall(state.time) / 1000) % 86400, hours, state.mmol);
   drawn = key;
 }
 
@@ -138,7 +141,8 @@ each("[data-button]", (button) => {
 
 addEventListener("keydown", (event) => {
   sound.enable();
-  const is_taken = event.target.matches("input[type=number], input[type=range]") || (event.key === "Enter" && event.target.matches("button"));
+  const is_taken = event.target.matches("input[type=number], input[type=range], select") || (event.key === "Enter" && event.target.matches("button"));
+  if (is_taken && event.key === "Escape") return event.target.blur();
   if (is_taken || event.ctrlKey || event.metaKey || event.altKey) return;
   if (event.key === "p" && !event.repeat) $("pause").click();
   if (!KEYS[event.key]) return;
@@ -150,7 +154,7 @@ addEventListener("blur", () => Object.values(KEYS).forEach((name) => setButton(n
 addEventListener("click", (event) => {
   sound.enable();
   // After a mouse click, the keys go back to the receiver.
-  if (event.detail && !document.activeElement.matches("input[type=number]")) document.activeElement.blur();
+  if (event.detail && !document.activeElement.matches("input[type=number], select")) document.activeElement.blur();
 });
 
 each("button[data-switch]", (button) => (button.onclick = () => act(button.dataset.switch, !button.classList.contains("engaged"))));
@@ -167,6 +171,7 @@ each("[data-deed]", (form) => {
   form.onsubmit = (event) => {
     event.preventDefault();
     act(form.dataset.deed, { amount: form.querySelector("input").valueAsNumber, logged: $("logged").checked });
+    document.activeElement.blur(); // the arrow keys go back to the receiver
   };
 });
 $("battery").onchange = () => act("battery", $("battery").valueAsNumber);
@@ -174,8 +179,42 @@ $("choose-file").onclick = () => $("file").click();
 $("file").onchange = () => {
   const [file] = $("file").files;
   if (file?.size > MOST_UPLOAD_MB * 2 ** 20) refusal = `${file.name}: is larger than ${MOST_UPLOAD_MB} MB.`;
-  else if (file) post(`trace?name=${encodeURIComponent(file.name)}`, "application/octet-stream", file);
+  else if (file) {
+    upload = { file, answers: {} };
+    sendFile();
+  }
   $("file").value = "";
+};
+
+function sendFile() {
+  $("question").hidden = true;
+  const query = new URLSearchParams({ name: upload.file.name, answers: JSON.stringify(upload.answers) });
+  post(`trace?${query}`, "application/octet-stream", upload.file, ({ question }) => question && ask(question));
+}
+
+// Nothing is chosen beforehand: the file is ambiguous, so any default would be a guess.
+function ask({ option, fields, choices }) {
+  $("asked").replaceChildren(...fields.map(({ name, label }) => {
+    const [row, select] = [document.createElement("label"), document.createElement("select")];
+    select.required = true;
+    select.dataset.name = name;
+    select.append(new Option("Choose…", ""), ...choices.map(([value, text]) => new Option(text, value)));
+    row.append(label, select);
+    return row;
+  }));
+  $("question").hidden = false;
+  $("question").querySelector("select").focus();
+  $("question").onsubmit = (event) => {
+    event.preventDefault();
+    const given = [...$("asked").querySelectorAll("select")].map((select) => [select.dataset.name, select.value]);
+    upload.answers[option] = option === "column" ? [...(upload.answers.column ?? []), ...given] : given[0][1];
+    document.activeElement.blur();
+    sendFile();
+  };
+}
+$("question").onreset = () => {
+  $("question").hidden = true;
+  refusal = "";
 };
 
 poll();

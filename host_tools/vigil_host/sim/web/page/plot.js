@@ -4,9 +4,10 @@ const AHEAD_S = 2 * 3600;
 const MG_DL_PER_MMOL_L = 18.02;
 const MARGIN = { left: 44, right: 50, top: 46, bottom: 24 };
 const LEVELS = [55, 70, 120, 180, 250, 300, 400];
+const LEVELS_MMOL_L = [3.1, 3.9, 7, 10, 14, 18, 22];
 const DEED_ROWS = { eat: 0, dose: 1, exercise: 2 };
 
-export function draw(svg, plot, now_s, second_of_day, hours) {
+export function draw(svg, plot, now_s, second_of_day, hours, mmol) {
   const { width, height } = svg.getBoundingClientRect();
   const [left, right, top, bottom] = [MARGIN.left, width - MARGIN.right, MARGIN.top, height - MARGIN.bottom];
   const from_s = now_s - 3600 * hours;
@@ -26,13 +27,18 @@ export function draw(svg, plot, now_s, second_of_day, hours) {
   const label = (text, at_x, at_y, anchor, kind = "") => add("text", { x: at_x, y: at_y, "text-anchor": anchor, class: kind }, text);
 
   add("rect", { class: "range", x: left, y: y(180), width: right - left, height: y(70) - y(180) });
-  for (const level of LEVELS.filter((level) => level < highest && (level !== 55 || y(55) - y(70) > 12))) {
+  // The receiver's unit is on the left, the other on the right.
+  const levels = mmol ? LEVELS_MMOL_L.map((level) => level * MG_DL_PER_MMOL_L) : LEVELS;
+  const ordered = (pair) => (mmol ? pair.reverse() : pair);
+  for (const level of levels.filter((level) => level < highest && (level > 60 || y(55) - y(70) > 12))) {
+    const [first, second] = ordered([Math.round(level), (level / MG_DL_PER_MMOL_L).toFixed(1)]);
     add("path", { class: "grid", d: `M${left} ${y(level)}H${right}` });
-    label(level, left - 8, y(level) + 4, "end");
-    label((level / MG_DL_PER_MMOL_L).toFixed(1), right + 8, y(level) + 4, "start");
+    label(first, left - 8, y(level) + 4, "end");
+    label(second, right + 8, y(level) + 4, "start");
   }
-  label("mg/dL", 0, top - 14, "start");
-  label("mmol/L", width, top - 14, "end");
+  const units = ordered(["mg/dL", "mmol/L"]);
+  label(units[0], 0, top - 14, "start");
+  label(units[1], width, top - 14, "end");
 
   const step_s = 3600 * ([1, 2, 3, 6].find((step) => x(from_s + 3600 * step) - left > 55) ?? 12);
   const midnight_s = now_s - second_of_day;
