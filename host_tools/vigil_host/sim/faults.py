@@ -141,6 +141,20 @@ def _packets(fate: str) -> Callable[[Wearer, float, float], Activity]:
     return act
 
 
+def _habits(**habits: object) -> Callable[[Wearer, None, float], Activity]:
+    """The link drops, and for a while the sensor is awkward about the next ones."""
+
+    def act(wearer: Wearer, _: None, lasts_s: float) -> Activity:
+        sensor = wearer.sim.sensor
+        before = {name: getattr(sensor, name) for name in habits}
+        vars(sensor).update(habits)
+        wearer.sim.loop.call(sensor.drop_link)
+        yield lasts_s
+        vars(sensor).update(before)
+
+    return act
+
+
 def _expiry(wearer: Wearer, _: None, lasts_s: float) -> Activity:
     wearer.sim.loop.call(wearer.sim.sensor.stop)
     yield lasts_s
@@ -210,6 +224,12 @@ KINDS = {
         "the sensor forgets the receiver",
         lambda wearer, *_: wearer.sim.loop.call(wearer.sim.sensor.forget_bond),
     ),
+    "asks-security": Kind(
+        "the sensor opens each link with a Security Request", _habits(asks_security=True), "1h"
+    ),
+    "pairing-drops": Kind("three links drop while they are secured", _habits(drops_pairings=3), "10m"),
+    "private": Kind("a changing address, and no name", _habits(private="bonded", nameless="bonded"), "1h"),
+    "no-count": Kind("two requests for a count go unanswered", _habits(ignores_counts=2), "10m"),
     "wrong-pin": Kind("a new sensor, with its PIN mistyped at first", _wrong_pin, "30m"),
     "neighbour": Kind("someone else's sensor, nearer and reading 45", _neighbour, "1h"),
     "sensor-fault": Kind(

@@ -26,7 +26,8 @@ from vigil_host.sim.simulator import SET_UP_S
 
 _PACKET_FAULTS = ("corrupt", "repeat", "reorder", "lose")
 _RESTARTS = ("reboot", "power-cut", "torn-write")
-_OUTAGES = ("out-of-range", "drop-link", "lost-bond", *_RESTARTS)
+_HABITS = ("asks-security", "pairing-drops", "private", "no-count")
+_OUTAGES = ("out-of-range", "drop-link", "lost-bond", *_HABITS, *_RESTARTS)
 _URGENT_X10 = 550
 _SNOOZE_S = 900
 _PROMPT_S = 1
