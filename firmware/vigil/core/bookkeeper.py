@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 _MARGIN_S = const(3600)  # before the oldest food, for why it was eaten
 _RECORDS_PER_SLICE = const(24)
+_REUSED_S = const(10)  # so that a run of presses works it out once
 _NEVER = const(0x3FFFFFFF)
 
 
@@ -70,9 +71,10 @@ class Bookkeeper:
         receiver, book = self._receiver, self.book()
         clock, reading, newest = receiver.clock, receiver.current(), book.witness.reading
         is_current = bool(reading and newest and reading.time_s == newest.time_s)
-        asked = (clock.now_s(), 0 if clock.is_certain else clock.resumed_s, is_current)
+        now_s, undated_s = clock.now_s(), 0 if clock.is_certain else clock.resumed_s
+        asked = (now_s // _REUSED_S, undated_s, is_current)
         if not self._ledger or asked != self._asked:
-            self._ledger, self._asked = Ledger(book, *asked), asked
+            self._ledger, self._asked = Ledger(book, now_s, undated_s, is_current), asked
         return self._ledger
 
     def _minute_at(self, time_s: int) -> int:

@@ -4,7 +4,7 @@ from vigil.compat import TYPE_CHECKING, const
 from vigil.ledger import action
 from vigil.ledger.action import HISTORY_S, Lags, OnBoard
 from vigil.ledger.book import Book
-from vigil.ledger.food import REPEAT_S, UNSEEN_X10, are_similar, sort_out, treatment_g
+from vigil.ledger.food import REPEAT_S, are_similar, sort_out, treatment_g
 from vigil.ledger.therapy import Therapy, exercise_cut_pct
 from vigil.records import BASAL, RESCUE
 
@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 
 RECENT_S = const(15 * 60)  # a reading or a fingerstick is current, and sugar has yet to show
 SOON_MIN = const(120)
+_FALL_S = const(45 * 60)
+_GROSS_X10 = const(-400)
 TIME_DOUBT_S = const(4 * 3600)  # by then, food of any age is gone
 _AFTER_LOW_S = const(2 * 3600)
 UNDOSED_S = const(2 * 3600)  # for this long, a meal without insulin may be the one that is asked about
@@ -78,7 +80,13 @@ class Ledger:
         return (max(need_g, least_g - eaten_g, 0) + 4) // 5 * 5
 
     def is_low_soon(self) -> bool:
-        return 0 <= self.low_in_min <= SOON_MIN
+        """Real logs lack much food, so the curve is believed only if it is gross or a fall bears it out."""
+        curve = self.curve_x10
+        return 0 <= self.low_in_min <= SOON_MIN and (
+            self.low_in_min <= action.STEP_MIN
+            or curve[0] + self._book.change_x10(_FALL_S) < self.low_x10
+            or curve[-1] < _GROSS_X10
+        )
 
     def goes_low_with(self, carbs_x10: int) -> bool:
         """Whether the do-nothing curve goes low even if this is eaten now."""
@@ -157,8 +165,11 @@ class Ledger:
     def _count_food(self) -> None:
         book, meals = self._book, Lags(action.GUT_LAG_MIN)
         for food in self.foods:
-            food.ratio_x10 = Therapy(book.settings, book.minute_at(food.time_s)).carb_ratio_g_x10
-        sort_out(self.foods, [self._eventual_x10(food) for food in self.foods], book.boluses[:])
+            if not food.ratio_x10:  # nothing later changes these
+                then = Therapy(book.settings, book.minute_at(food.time_s))
+                food.ratio_x10 = then.carb_ratio_g_x10
+                food.to_fall_x10 = int(10 * then.sensitivity_mg_dl * self._spare_u(food))
+        sort_out(self.foods, book.boluses[:])
         self.rescues = Lags(action.SUGAR_LAG_MIN)
         for food in self.foods:
             age_min = self._age_min(food.time_s)
@@ -169,8 +180,8 @@ class Ledger:
         eaten = self._eaten(RECENT_S)
         self.check_again_s = eaten[-1].time_s + RECENT_S if eaten else 0
 
-    def _eventual_x10(self, food: "Food") -> int:
-        """Where glucose was heading when `food` was eaten, if insulin on board was taking it down."""
+    def _spare_u(self, food: "Food") -> float:
+        """The insulin on board, when `food` was eaten, that earlier food did not need."""
         boluses = self._book.boluses
         insulin, carbs = Lags(action.INSULIN_LAG_MIN), Lags(action.GUT_LAG_MIN)
         for at in range(0, len(boluses), 2):
@@ -178,10 +189,7 @@ class Ledger:
                 insulin.put(boluses[at + 1] / 1000, (food.time_s - boluses[at]) / 60)
         for other in self.foods[: self.foods.index(food)]:
             carbs.put(other.value / other.ratio_x10, (food.time_s - other.time_s) / 60, True)
-        spare_u = insulin.left() - carbs.left()
-        if spare_u <= 0 or food.level_x10 == UNSEEN_X10:
-            return UNSEEN_X10
-        return food.level_x10 - int(spare_u * self.therapy.sensitivity_mg_dl * 10)
+        return max(insulin.left() - carbs.left(), 0)
 
     def _look_ahead(self, level_x10: int, stick_x10: int) -> None:
         """A meter is believed where it is low, or lower than a sensor that it contradicts."""
@@ -210,6 +218,8 @@ class Ledger:
             if mg_dl_x10 < self.low_x10:
                 self.low_in_min = step * action.STEP_MIN
                 break
+        if therapy.is_guess and not self.is_low_soon():
+            self.low_in_min = -1
 
 
 def _treated_a_low(food: "Food") -> bool:

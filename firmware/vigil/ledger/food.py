@@ -24,6 +24,7 @@ class Food:
         self.time_s, self.value, self.tag = event.time_s, event.value, event.tag
         self.low_x10 = low_x10  # the limit then
         self.level_x10 = self.lowest_x10 = self.heading_x10 = UNSEEN_X10
+        self.to_fall_x10 = 0  # from spare insulin
         self.ratio_x10 = self.meal_x10 = self.owed_x10 = 0
         self.purpose = "meal"
 
@@ -31,11 +32,11 @@ class Food:
         """By its type or by the readings, it was eaten for a low."""
         return self.tag == RESCUE or min(self.lowest_x10, self.heading_x10) < self.low_x10
 
-    def rescue_x10(self, eventual_x10: int = UNSEEN_X10) -> int:
-        """The part not to be dosed for. `eventual_x10` is where the insulin then on board was leading."""
+    def rescue_x10(self) -> int:
+        """The part not to be dosed for."""
         if self.tag == RESCUE or (self.lowest_x10 < self.low_x10 and not BREAKFAST <= self.tag <= DINNER):
             return self.value
-        room_x10 = min(self.lowest_x10, self.heading_x10, eventual_x10) - self.low_x10
+        room_x10 = min(self.lowest_x10, self.heading_x10, self.level_x10 - self.to_fall_x10) - self.low_x10
         if (room_x10 < 0 and self.value <= MOST_RESCUE_X10) or (room_x10 < 300 and self.value <= _SMALL_X10):
             return self.value
         return min(self.value, TREATMENT_X10) if room_x10 < 100 else 0
@@ -67,13 +68,13 @@ def repeats(entry: "Food | Event", other: "Food | Event") -> bool:
     )
 
 
-def sort_out(foods: list[Food], eventuals_x10: list[int], boluses: list[int]) -> None:
+def sort_out(foods: list[Food], boluses: list[int]) -> None:
     """Give each food its purpose. `boluses` has a time and milliunits for each, and is used up.
 
     Food in doubt counts as a meal only as far as insulin was taken for it, so it never draws any more.
     """
     for at, food in enumerate(foods):
-        meal_x10 = food.value - food.rescue_x10(eventuals_x10[at])
+        meal_x10 = food.value - food.rescue_x10()
         food.purpose = "meal"
         for other in foods[:at]:
             # Sugar twice in half an hour is usual, and so is a meal after it.
@@ -102,4 +103,6 @@ def _claim(food: Food, wanted_x10: int, boluses: list[int], before_min: int, aft
             taken_mu = min(left_mu, boluses[at + 1])
             boluses[at + 1] -= taken_mu
             left_mu -= taken_mu
+            if not left_mu:
+                break
     return (wanted_mu - left_mu) * food.ratio_x10 // 1000 if left_mu else wanted_x10

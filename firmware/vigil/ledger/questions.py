@@ -84,12 +84,14 @@ def _too_large(event: "Event", journal: "Journal", settings: "Settings") -> str:
         return "That is over your largest bolus." if value > settings.max_bolus_mu else ""
     if kind == BASAL and settings.basal_mu_h:
         return "That is over 3 times your usual rate." if value > 3 * settings.basal_mu_h else ""
-    if kind == LONG_ACTING:
+    if kind in (BOLUS, LONG_ACTING):
         usual_mu = 0
-        for other in journal.events(event.time_s - _USUAL_S, event.time_s, LONG_ACTING):
+        for other in journal.events(event.time_s - _USUAL_S, event.time_s, kind):
             usual_mu = max(usual_mu, other.value)
-        if usual_mu:
-            return "That is far over your usual dose." if 2 * value > 3 * usual_mu else ""
+        if 2 * value <= 3 * usual_mu:
+            return ""
+        if usual_mu and kind == LONG_ACTING:
+            return "That is far over your usual dose."
     # In the event's unit for each kilogram: 3 g, 0.3 U, 0.06 U/h and 1 U.
     per_kg = {CARBS: 30, BOLUS: 300, BASAL: 60, LONG_ACTING: 1000}.get(kind)
     return "That is a lot for your weight." if per_kg and value > per_kg * weight_kg else ""

@@ -3,11 +3,11 @@
 from vigil import calendar, records, units
 from vigil.alarms import kinds
 from vigil.compat import TYPE_CHECKING
-from vigil.ledger.outlook import Outlook
 from vigil.ui.canvas import AMBER, GREEN, GREY, RED, WHITE
 
 if TYPE_CHECKING:
     from vigil.glucose.engine import Engine
+    from vigil.ledger.outlook import Outlook
     from vigil.receiver import Receiver
     from vigil.records import Event
 
@@ -98,12 +98,14 @@ def now(receiver: "Receiver") -> tuple[str, str, int]:
     return level(receiver, shown_x10, reading.flags), arrow, colour
 
 
-def outlook(receiver: "Receiver") -> Outlook | None:
+def outlook(receiver: "Receiver") -> "Outlook | None":
     """What may be shown of the forecast. Every screen takes it from here."""
     engine = receiver.outlook()
     ledger = receiver.ledger() if engine else None
     if not (engine and ledger):
         return None
+    from vigil.ledger.outlook import Outlook  # not at the top: imports nest, and the stack is small
+
     return Outlook(ledger, engine, any(kind <= kinds.LOW_SOON for kind in receiver.alarms.active()))
 
 
@@ -119,7 +121,7 @@ def risk_level(receiver: "Receiver", engine: "Engine") -> tuple[int, bool]:
     # The table knows nothing of insulin, and the screen must contradict neither the alarm nor the advice.
     least = 2 if engine.forecaster.low_soon else 0
     if ledger and ledger.low_in_min >= 0:
-        least = max(least, 1 + ledger.is_low_soon() + (ledger.low_in_min <= 60))
+        least = max(least, 1 + ledger.is_low_soon() * (1 + (ledger.low_in_min <= 60)))
     return (max(level if is_low else 0, least), True) if least else (level, is_low)
 
 

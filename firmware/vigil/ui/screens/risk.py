@@ -52,7 +52,7 @@ class Risk(Screen):
         if engine.forecaster.low_soon or (ledger and ledger.is_low_soon()):
             return "A low is likely soon", RED, (sugar or "Have fast sugar at hand") + ". Do not drive."
         if ledger and ledger.low_in_min >= 0:
-            hours, grams = (ledger.low_in_min + 30) // 60, ledger.sugar_g()
+            hours, grams = max((ledger.low_in_min + 30) // 60, 1), ledger.sugar_g()
             remedy = (
                 f"Eat {grams} g before then."
                 if grams

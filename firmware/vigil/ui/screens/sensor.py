@@ -266,7 +266,12 @@ class Pairing(Screen):
         link, shell = self._link or self.receiver.link, self.shell
         state, problem = link.state, link.problem
         if problem == "needs_pin" and self.without_pin:
-            return "It wants to pair", "If it has a PIN, go back and enter that instead.", "It has none", self._warn
+            return (
+                "It wants to pair",
+                "If it has a PIN, go back and enter that instead.",
+                "It has none",
+                self._warn,
+            )
         if problem == "not_started":
             return "Paired, not started", link.problem_text(), "Start", lambda: _offer_start(shell)
         if problem == "needs_clock":
