@@ -67,7 +67,7 @@ class NoLink:
     started_s: int | None = None
     ends_s: int | None = None
     warm_until_s: int | None = None
-    calibration_due = calibration_allowed = is_scanning = can_pair = False
+    calibration_due = calibration_allowed = is_scanning = can_pair = is_followed = False
     dropped_packets = 0
 
     def problem_text(self) -> str:

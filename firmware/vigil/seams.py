@@ -166,6 +166,7 @@ class Source(Protocol):
     calibration_allowed: bool
     is_scanning: bool
     can_pair: bool
+    is_followed: bool  # the readings are a site's, and perhaps another person's
     dropped_packets: int
 
     @property

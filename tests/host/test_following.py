@@ -9,6 +9,7 @@ from support import sites
 from support.sites import TOKEN, Authority, Site
 from vigil import records
 
+RECEIVER = "vigil.receiver.Receiver"
 slow = pytest.mark.slow
 
 
@@ -33,7 +34,10 @@ def state(sim):
 
 def test_it_follows_over_tls_fills_in_the_past_and_keeps_that_apart_from_the_wearers_data():
     authority = Authority()
-    with Site(authority.context()) as site, sites.receiver("follow", site, roots=[authority.root]) as sim:
+    with (
+        Site(authority.context()) as site,
+        sites.receiver("follow", site, roots=[authority.root], expose=[RECEIVER]) as sim,
+    ):
         history(site, 9)
         site.treat(3000, carbs=45, insulin=4.55, eventType="Meal Bolus", enteredBy="pump")
         site.treat(2995, insulin=4.55, eventType="Correction Bolus", enteredBy="phone")
@@ -43,6 +47,10 @@ def test_it_follows_over_tls_fills_in_the_past_and_keeps_that_apart_from_the_wea
         assert state(sim) == (1100, "", []) and 68 <= sim.status()["age_s"] <= 72
         assert len(values(sim)) == 108 and "forecast_x10" in sim.status()
         assert events(sim) == [(records.CARBS, 125), (records.CARBS, 450), (records.BOLUS, 4550)]
+        sim.evaluate(
+            "exec('from vigil.dosing import advice\\ndef ask(): yield (yield from advice.advise(receiver))')"
+        )
+        assert sim.evaluate("list(ask())[-1].refused") == "followed"
         sim.console("log carbs 80")
         site.treatments[0]["carbs"] = 30
         sim.run(240)
@@ -123,6 +131,17 @@ def test_age_is_by_the_servers_clock_and_survives_a_power_cut():
         assert len(times_s) == 42 and all(
             295 < b - a < 365 for a, b in zip(times_s, times_s[1:], strict=False)
         )
+
+
+@slow
+def test_a_sensor_that_reads_each_quarter_hour_stays_current_also_after_a_restart():
+    with Site() as site, sites.receiver("follow", site) as sim:
+        for step in range(10):
+            site.add(100 + step, 900 * step)
+        sim.run(300)
+        sim.reboot()
+        sim.run(590)
+        assert state(sim) == (1000, "", [])
 
 
 def test_xdrip():

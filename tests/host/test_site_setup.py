@@ -8,13 +8,19 @@ from types import SimpleNamespace
 
 import pytest
 
+from support import needs
 from support.sites import HOST, TOKEN, Authority, Site
+from vigil.net import http
+from vigil.net.cursor import Cursor
+from vigil.net.follower import Follower
 from vigil.records import Reading
+from vigil.sensor.pairing import Choice
 from vigil.store.journal import Journal
 from vigil.store.slots import Slots
 from vigil_host import runtime
 from vigil_host.commands import config_site, pull
 from vigil_host.deploy.usb import session
+from vigil_host.deploy.usb.device import site_setup
 from vigil_host.errors import VigilError
 from vigil_host.nightscout import address, probe
 
@@ -96,6 +102,15 @@ def test_following_is_set_up_changed_and_ended_without_showing_a_secret(vigil, b
     assert not any(b"hunter2" in path.read_bytes() for path in board.rglob("*.v1"))
 
 
+def test_a_paired_sensor_is_set_aside_only_when_that_is_meant(vigil, board):
+    Choice("CGM-1234", 123456).save(Slots(str(board)))
+    with Site() as site:
+        words = "config", f"follow={site.url()}", f"token={TOKEN}", *WIFI
+        status, _, complaint = vigil(*words)
+        assert status == 2 and "CGM-1234" in complaint and not Slots(str(board)).load("follow-site")
+        assert vigil(*words, "--set-sensor-aside")[0] == vigil(*words)[0] == 0
+
+
 def test_each_failure_is_explained_before_any_board_is_stopped(vigil, tmp_path):
     def complaint(*words):
         status, printed, text = vigil("config", *words, "--port", tmp_path / "no-such-port")
@@ -143,6 +158,20 @@ def test_addresses_as_people_copy_them(given, origin, path, token):
     plan, found = address.parse(given)
     assert (plan["origin"], plan["api"] + plan["entries"], found) == (origin, path, token)
     assert "my secret" not in repr(plan)
+
+
+def test_the_first_stored_format_still_opens():
+    root = needs.ROOT / "tests/samples/site-v1"
+    assert site_setup.shown(str(root)) == {"follow": "https://anna.test", "site_name": "Anna", "wifi": "Home"}
+    plan = json.loads(Slots(str(root)).load("follow-site"))
+    assert plan.keys() - {"wifi", "password", "roots"} == address.parse("anna.test")[0].keys()
+    assert http.request(plan, "GET", "/x", b"").startswith(f"GET /x?token={TOKEN} ".encode())
+    clock = SimpleNamespace(now_s=lambda: 0)
+    cursor = Cursor(SimpleNamespace(slots=Slots(str(root)), clock=clock))
+    assert (cursor.places, cursor.removed, cursor.identifier(7)) == ([9, 300], [7], "vigil-825000000-7")
+    assert [cursor.utc_s(at_s) - at_s for at_s in (0, 2700000)] == [822408000, 822411600]
+    receiver = SimpleNamespace(slots=Slots(str(root / "followed")), latest=None)
+    assert Follower(SimpleNamespace(plan=plan), receiver)._lead_s == 822408000
 
 
 def test_plain_http_is_refused_beyond_the_home():

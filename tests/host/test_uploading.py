@@ -57,6 +57,19 @@ def test_nothing_is_lost_to_a_page_that_says_yes_and_time_lost_with_a_sensor_doe
         assert all(abs(date / 1000 - measured[sgv].timestamp()) < 75 for sgv, date in sent)
 
 
+@pytest.mark.slow
+def test_a_week_offline_catches_up_with_the_current_reading_first():
+    with Site() as site, sites.receiver("upload", site) as sim:
+        sim.wifi.in_range = False
+        sim.run(60)
+        sim.wear(100 + step % 50 for step in range(7 * 288))
+        sim.run(60)
+        sim.wifi.in_range = True
+        sim.run(600)
+        dates = [one["date"] for one in posted(site, "/entries")]
+        assert len(set(dates)) == 7 * 288 and max(dates) == max(dates[:13])
+
+
 def test_nothing_of_the_network_is_loaded_until_it_is_set_up():
     with sites.Simulator() as sim:
         assert sim.evaluate("[name for name in __import__('sys').modules if 'net.' in name + '.']") == []

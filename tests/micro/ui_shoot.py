@@ -10,6 +10,7 @@ import sys
 from tour import tour
 
 from ui_scenes import Scene
+from ui_site_scenes import site_scenes
 from vigil import faults, records
 from vigil.alarms import kinds
 from vigil.dosing import advice
@@ -102,6 +103,7 @@ def _moments(scene):
         shell.go_home()
     receiver.refusal = ""
     yield from _battery(scene)
+    yield from site_scenes(scene)
     yield from _pairing(scene)
 
 

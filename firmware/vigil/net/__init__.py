@@ -9,7 +9,7 @@ if TYPE_CHECKING:
 
 # Where there is little room, the first sentence stands alone.
 PROBLEMS = (
-    ("no_wifi", "No Wi-Fi. Check the router and the password."),
+    ("no_wifi", "No Wi-Fi. Check the router."),
     ("unreachable", "Site not reached. Check the internet."),
     ("refused", "Server refuses. Check the token."),
     ("certificate", "Wrong certificate. Run vigil config."),

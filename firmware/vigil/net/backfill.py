@@ -43,9 +43,8 @@ class Backfill:
         # How far the audit under way has come, with the readings and with the treatments.
         self._readings_s = self._events_s = 0
 
-    def on_reading(self, follows_gap: bool) -> None:
-        if follows_gap:
-            self._audit_s, self._repeats = 0, 1  # an uploader may send its own backlog later
+    def on_gap(self) -> None:
+        self._audit_s, self._repeats = 0, 1  # an uploader may send its own backlog later
 
     async def work(self, lead_s: int, interval_min: int, due_ms: int) -> None:
         """Begins no request after the uptime `due_ms`, and goes on from there next time."""

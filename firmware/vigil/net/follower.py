@@ -44,6 +44,10 @@ class Follower(NoLink):
         self._early_s: list[int] = []  # entries seen before their time, which must not be current later
         self._gaps_min: list[int] = []
         self._backfill = Backfill(site, receiver)
+        before_s = 0
+        for reading in receiver.journal.readings(latest.time_s - _GAPS_KEPT * 960) if latest else ():
+            self._note_gap(reading.time_s - before_s)
+            before_s = reading.time_s
 
     def problem_text(self) -> str:
         return explain(self.problem)
@@ -72,6 +76,12 @@ class Follower(NoLink):
                 await asyncio.sleep_ms(due_ms - clock.uptime_ms())
         finally:
             self._site.close()
+
+    def _note_gap(self, gap_s: int) -> None:
+        """The interval is the shortest of the last few, so that lost readings do not stretch it."""
+        self._gaps_min = self._gaps_min[1 - _GAPS_KEPT :] + [(gap_s + 30) // 60]
+        if len(self._gaps_min) == _GAPS_KEPT:
+            self.interval_min = min(max(min(self._gaps_min), 5), 15)
 
     def _publish(self, state: str, problem: str) -> None:
         if (state, problem) != (self.state, self.problem):
@@ -134,16 +144,14 @@ class Follower(NoLink):
         now_s = receiver.clock.now_s()
         last_s = receiver.latest.time_s if receiver.latest else 0
         for entry in news:
-            gap_min = (entry[0] - self._newest[0] + 30) // 60
-            self._backfill.on_reading(2 * gap_min > 3 * self.interval_min)
-            self._gaps_min = self._gaps_min[1 - _GAPS_KEPT :] + [gap_min]
+            if entry[0] - self._newest[0] > 90 * self.interval_min:
+                self._backfill.on_gap()
+            self._note_gap(entry[0] - self._newest[0])
             self._newest = entry
             time_s = min(entry[0] - lead_s, now_s)
             if time_s > last_s:
                 last_s = time_s
                 readings.append(entries.to_reading(time_s, entry[1]))
-        if len(self._gaps_min) == _GAPS_KEPT:
-            self.interval_min = min(max(min(self._gaps_min), 5), 15)
         if readings:
             receiver.on_readings(readings, True)
         else:

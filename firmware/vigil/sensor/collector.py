@@ -25,6 +25,8 @@ _CGM_SERVICE = const(0x181F)
 
 
 class Collector(Peer):
+    is_followed = False
+
     def __init__(self, ble: "Radio", slots: "Slots", clock: "Clock", listener: "Sink") -> None:
         bonds = Bonds(slots)
         super().__init__(Central(ble, bonds), bonds, slots, clock, "sensor", _CGM_SERVICE)

@@ -30,6 +30,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="with follow= or upload=: trust this certificate authority alone",
     )
+    parser.add_argument(
+        "--set-sensor-aside", action="store_true", help="with follow=: although a sensor is paired"
+    )
     parser.add_argument("--json", action="store_true")
 
 
@@ -41,7 +44,7 @@ def run(args: argparse.Namespace) -> None:
         shown: dict[str, Any] = {name: _describe(name) for name in names or _NAMES}
     else:
         site = {name: changes.pop(name) for name in config_site.NAMES if name in changes}
-        values = _exchange(args.port, changes, config_site.prepare(site, args.ca))
+        values = _exchange(args.port, changes, config_site.prepare(site, args.ca, args.set_sensor_aside))
         names = [name for name in names if name not in config_site.SECRETS]
         values = {name: "off" for name in names if name in config_site.NAMES} | values
         if missing := [name for name in names if name not in values]:
@@ -57,7 +60,8 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _parse(items: list[str]) -> tuple[list[str], dict[str, Any]]:
-    names, changes = [], {}
+    names: list[str] = []
+    changes = {}
     for item in items:
         name, is_change, text = item.partition("=")
         if name not in _NAMES:

@@ -30,9 +30,10 @@ class Change:
 
     calls: list[str] = field(default_factory=list, repr=False)
     needs_wifi: bool = False
+    spares_sensor: bool = False  # it must not be made while a sensor is paired
 
 
-def prepare(given: dict[str, str], authority: Path | None) -> Change:
+def prepare(given: dict[str, str], authority: Path | None, sets_sensor_aside: bool = False) -> Change:
     """Checks everything and tries the site, before any board is stopped."""
     change, fields = Change(), _wifi(given)
     for role in _ROLES:
@@ -45,7 +46,7 @@ def prepare(given: dict[str, str], authority: Path | None) -> Change:
     if wanted:
         plan, roots = _tried(wanted[0], given, authority)
         change.calls.append(f"set_up({ROOT!r},{wanted[0]!r},{plan | fields!r},{roots!r})")
-        change.needs_wifi = True
+        change.needs_wifi, change.spares_sensor = True, wanted == ["follow"] and not sets_sensor_aside
     elif "token" in given or authority:
         raise VigilError(
             "token= and --ca go with follow=ADDRESS or upload=ADDRESS, so that they can be tried"
@@ -67,6 +68,11 @@ def apply(link: session.Session, change: Change) -> None:
             raise VigilError(f"{link.port}: following and uploading need an ESP32 or a Pico W")
         if not link.evaluate("can_import('vigil.net')"):
             raise VigilError(f"{link.port}: its firmware is too old for this; run 'vigil flash'")
+    if change.spares_sensor and (name := link.evaluate(f"sensor_in_use({ROOT!r})")):
+        raise VigilError(
+            f"{link.port}: following would stop the readings and alarms of its own sensor, {name}; "
+            "add --set-sensor-aside if you mean that"
+        )
     for call in change.calls:
         link.evaluate(call)
 

@@ -37,6 +37,10 @@ def outside(args: argparse.Namespace) -> Outside | None:
         return None
     plan, token = address.parse(args.follow, args.token or "", args.name or "")
     token = token or os.environ.get("VIGIL_TOKEN", "").strip()
+    if args.micropython != "host" and plan["origin"].startswith("https:"):
+        raise VigilError(
+            f"--micropython {args.micropython}: that build has no TLS, so it cannot follow https://"
+        )
     probe = Probe(plan, args.ca, _PATIENCE_S)
     try:
         probe.try_reading(token)

@@ -43,11 +43,14 @@ class Wifi:
         self._patience_pct = 100
         device.services["wifi"] = self._serve
         device.stand_ins.append("wifi_chip")
-        device.on_power_loss.append(lambda: self.active(False))
+        device.on_power_loss.append(self._switch_off)
 
     def hurry(self, times: float) -> None:
         """Let the receiver's clock run this much faster than a server that it waits for."""
         self._patience_pct = round(100 / times)
+
+    def _switch_off(self) -> None:
+        self.active(False)
 
     def _serve(self, name: str, *args: Any) -> Any:
         return getattr(self, name)(*args)

@@ -5,6 +5,7 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 from types import SimpleNamespace
@@ -78,7 +79,9 @@ class LiveSimulator(Simulator):
             scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="vigil-sim-")))
             self.loop = VirtualLoop()
             stack.callback(self.loop.close)
-            self.device = device = make(self.loop, scratch, Hardware(**hardware | {"radio": outside.radio}))
+            self.device = device = make(
+                self.loop, scratch, replace(Hardware(**hardware), radio=outside.radio)
+            )
             self.buzzer, self.motor = device.buzzer, device.motor
             self.flash = device.flash = kept.flash(folder, device.hardware.flash_kb)
             self._furnish(factory_new)

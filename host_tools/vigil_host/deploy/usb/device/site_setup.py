@@ -34,6 +34,14 @@ def store_in_use(root: str) -> str:
     return root + "/followed" if _plan(root)[0] == "follow" else root
 
 
+def sensor_in_use(root: str) -> str:
+    from vigil.sensor.pairing import Choice
+
+    choice = Choice()
+    choice.load(Slots(store_in_use(root)))
+    return choice.name
+
+
 def can_import(name: str) -> bool:
     try:
         return bool(__import__(name))
@@ -77,8 +85,6 @@ def set_up(root: str, role: str, plan: dict, roots: list) -> None:
 def switch_off(root: str, role: str) -> None:
     slots = Slots(root)
     slots.remove(role + "-site")
-    if role == "upload":  # deletions go unnoticed from here on, so a later set-up starts afresh
-        slots.remove("upload-origin")
     for index in range(0 if _plan(root)[0] else _MOST_ROOTS):
         slots.remove(f"root{index}")
 
