@@ -84,14 +84,15 @@ def test_after_sugar_every_screen_says_when_to_check_again():
 def test_home_risk_and_advice_agree_about_insulin_with_no_food():
     for dose_mu, home, risk, advice in (
         (24000, "Eat 45 g now", "A low is likely soon Eat 45 g now", "Eat 45 g now"),
-        (1500, "Risk of low", "Eat 15 g before then", "Eat 15 g soon"),
+        (6000, "Eat 45 g now", "A low is likely soon Eat 45 g now", "Eat 45 g now"),
+        (1500, "Low later?", "Eat 15 g before then", "Eat 15 g soon"),
     ):
         bench = wearing(120, 121, 120, 121)
         assert "Little risk" in read(bench) and "Safest way back" in read(bench, "trend.Trend")
         log(bench, BOLUS, dose_mu)
         on_board = words.on_board(dose_mu)
         for screen, expected in (
-            ((), (home, "Risk of low", on_board, "† 12:45")),
+            ((), (home, on_board, "† 12:45")),
             (("risk.Risk",), (risk, on_board)),
         ):
             text = read(bench, *screen)

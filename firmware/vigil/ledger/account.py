@@ -18,7 +18,8 @@ if TYPE_CHECKING:
 RECENT_S = const(15 * 60)  # a reading or a fingerstick is current, and sugar has yet to show
 SOON_MIN = const(120)
 _FALL_S = const(45 * 60)
-_GROSS_X10 = const(-400)
+_GROSS_X10 = const(-2000)  # where the curve ends
+_GROSS_UNFED_X10 = const(-400)
 TIME_DOUBT_S = const(4 * 3600)  # by then, food of any age is gone
 _AFTER_LOW_S = const(2 * 3600)
 UNDOSED_S = const(2 * 3600)  # for this long, a meal without insulin may be the one that is asked about
@@ -82,10 +83,13 @@ class Ledger:
     def is_low_soon(self) -> bool:
         """Real logs lack much food, so the curve is believed only if it is gross or a fall bears it out."""
         curve = self.curve_x10
+        gross_x10 = (
+            _GROSS_X10 if self.carbs_g >= 5 else _GROSS_UNFED_X10
+        ) + _GROSS_X10 * self.therapy.is_guess
         return 0 <= self.low_in_min <= SOON_MIN and (
             self.low_in_min <= action.STEP_MIN
             or curve[0] + self._book.change_x10(_FALL_S) < self.low_x10
-            or curve[-1] < _GROSS_X10
+            or curve[-1] < gross_x10
         )
 
     def goes_low_with(self, carbs_x10: int) -> bool:

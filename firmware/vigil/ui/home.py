@@ -159,10 +159,11 @@ def _outlook_rows(receiver: "Receiver") -> "list[Row]":
     if not engine:
         return []
     ahead_x10 = outlook.forecast_x10(30) if outlook else None
-    risk = words.risk_level(receiver, engine)
+    level, is_low = words.risk_level(receiver, engine)
+    risk = level, is_low, level == 1 and bool(outlook and outlook.ledger.low_in_min >= 0)
     if ahead_x10 is None:  # a low has its own tag, and the room is better spent on insulin
-        is_low = words.zone(receiver, receiver.shown_x10() or 0) <= units.LOW
-        return [] if is_low or risk[0] < 0 else [(21, _outlook, "") + risk]
+        has_tag = words.zone(receiver, receiver.shown_x10() or 0) <= units.LOW
+        return [] if has_tag or level < 0 else [(21, _outlook, "") + risk]
     return [(21, _outlook, words.forecast(receiver, ahead_x10) + " in 30 min") + risk]
 
 
@@ -244,12 +245,14 @@ def _detail(canvas: "Canvas", change: str, unit: str, age: str) -> None:
     canvas.write(age, RIGHT_PX, 16, SMALL, WHITE, RIGHT)
 
 
-def _outlook(canvas: "Canvas", forecast: str, risk: int, is_low: bool) -> None:
+def _outlook(canvas: "Canvas", forecast: str, risk: int, is_low: bool, is_later: bool) -> None:
     canvas.write(forecast, MARGIN_PX, 15, SMALL, BLUE)
     if risk < 0:
         return
     hue = GREY if risk == 0 else RED if is_low else AMBER
     label = "Little risk" if risk == 0 else "Risk of low" if is_low else "Risk of high"
+    if is_later:  # only if the log is whole and the settings right
+        hue, label = AMBER, "Low later?"
     canvas.write(label, 212, 15, SMALL, hue, RIGHT)
     for step in range(3):
         draw = canvas.fill_rect if step < risk else canvas.rect
