@@ -10,6 +10,7 @@ from vigil_host.errors import VigilError
 
 COMMANDS = {
     "sim": "run the firmware against a virtual sensor, in a browser or headless",
+    "sensor": "be a sensor on a Bluetooth adapter, for trying a board over the air",
     "replay": "run the per-sample engine over a trace",
     "decode": "decode a CGM Service packet",
     "tables": "generate the risk tables",

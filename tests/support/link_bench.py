@@ -7,7 +7,7 @@ from typing import NamedTuple
 from vigil_host.sim.hardware import Hardware
 from vigil_host.sim.loop import VirtualLoop
 from vigil_host.sim.radio import Radio
-from vigil_host.sim.radio.sensor import ACCESS, CONTROL
+from vigil_host.sim.radio.sensor import ACCESS, CONTROL, START_TIME
 from vigil_host.sim.receiver import Device
 
 NAME = "CGM-1234"
@@ -81,6 +81,8 @@ class Bench:
         times = [self.stored[key].time_s for key in sorted(self.stored)]
         assert times == sorted(set(times)), "times do not rise with offsets"
         for sensor in self.radio.sensors:
+            years = [value[:2] for uuid, value in sensor.writes if uuid == START_TIME]
+            assert (2000).to_bytes(2, "little") not in years, "told the time by a clock that was not set"
             assert not self.destructive & {(uuid, value[0]) for uuid, value in sensor.writes}, (
                 "destructive request"
             )

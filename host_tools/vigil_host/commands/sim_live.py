@@ -5,14 +5,14 @@ from pathlib import Path
 from typing import Any, cast
 
 from vigil_host import output
-from vigil_host.commands import sim_follow
+from vigil_host.commands import sim_adapter, sim_follow
 from vigil_host.errors import VigilError
 from vigil_host.sim.live.plan import LivePlan
 from vigil_host.sim.live.simulator import Outside
 from vigil_host.sim.plan import Plan
 
 # Modules with OPTION, add_options(group), and outside(args), which gives None if OPTION was not given.
-_SOURCES: tuple[Any, ...] = (sim_follow,)
+_SOURCES: tuple[Any, ...] = (sim_adapter, sim_follow)
 _LONGEST_S = 30 * 86400
 _SIMULATED_ONLY = (
     "days",

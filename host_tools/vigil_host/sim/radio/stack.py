@@ -12,7 +12,7 @@ from bumble import att, core, gatt_client, hci
 from bumble.device import Connection
 from bumble.pairing import PairingConfig
 
-from vigil_host.sim.radio import security
+from vigil_host.sim.radio import commands, security
 from vigil_host.sim.radio.security import Keyboard, Resolver
 
 _SCAN_RESULT, _SCAN_DONE, _CONNECT, _DISCONNECT = 5, 6, 7, 8
@@ -110,11 +110,12 @@ class Stack:
         job = self._jobs.pop(name, None)
         return bool(job and job.cancel())
 
-    def _command(self, command: Any) -> None:
+    def _command(self, *sequence: Any) -> None:
         """Commands go out in the order given."""
-        sent = asyncio.ensure_future(self._device.host.send_command(command))
-        self._commands.add(sent)
-        sent.add_done_callback(self._commands.discard)
+        for command in sequence:
+            sent = asyncio.ensure_future(self._device.host.send_command(command))
+            self._commands.add(sent)
+            sent.add_done_callback(self._commands.discard)
 
     def _connection(self, handle: int) -> Connection:
         if handle not in self._connections:
@@ -133,14 +134,13 @@ class Stack:
             self._start("scan", self._scan(duration_ms, active))
 
     async def _scan(self, duration_ms: int, active: bool) -> None:
-        self._command(hci.HCI_LE_Set_Scan_Parameters_Command(active, 96, 48, hci.OwnAddressType.RANDOM, 0))
-        self._command(hci.HCI_LE_Set_Scan_Enable_Command(1, 0))
+        self._command(*commands.scan(self._device, True, active))
         self._air.stir()
         await (asyncio.sleep(duration_ms / 1000) if duration_ms else asyncio.Event().wait())
         self._end_scan()
 
     def _end_scan(self) -> None:
-        self._command(hci.HCI_LE_Set_Scan_Enable_Command(0, 0))
+        self._command(*commands.scan(self._device, False))
         self._emit(_SCAN_DONE)
 
     def _on_advert(self, report: hci.HCI_LE_Advertising_Report_Event.Report) -> None:
@@ -162,13 +162,7 @@ class Stack:
         self._start("connect", self._connect(self._resolver.on_air(kind, address), duration_ms))
 
     async def _connect(self, address: hci.Address, duration_ms: int) -> None:
-        timeout = round(self._air.supervision_s * 100)
-        own = self._device.connect_own_address_type = hci.OwnAddressType.RANDOM
-        self._command(
-            hci.HCI_LE_Create_Connection_Command(
-                96, 96, 0, address.address_type, address, own, 24, 24, 0, timeout, 0, 0
-            )
-        )
+        self._command(commands.connect(self._device, address, self._air.supervision_s))
         self._air.stir()
         await (asyncio.sleep(duration_ms / 1000) if self._is_nimble else asyncio.Event().wait())
         self._give_up()
