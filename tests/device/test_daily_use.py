@@ -138,7 +138,11 @@ def test_the_cursor_reads_every_value_and_goes_to_earlier_days():
 
 def history(bench):
     open_from_menu(bench, "Alarm history")
-    return [item[:2] for item in bench.shell.top().items()]
+    return shown(bench.shell.top())
+
+
+def shown(screen):
+    return [screen.row(item)[:2] for item in screen.items()]
 
 
 def test_the_history_has_one_row_for_each_episode_with_its_glucose():
@@ -167,7 +171,7 @@ def test_the_history_pages_back_without_losing_or_splitting_an_episode():
     rows = history(bench)[:20]
     for _ in range(2):
         bench.press("uo")
-        rows += [item[:2] for item in bench.shell.top().items()[:20]]
+        rows += shown(bench.shell.top())[:20]
     equal((len(rows), len(set(rows))), (45, 45))
     assert all(when.endswith("for 5 h") for _, when in rows)
 

@@ -112,3 +112,19 @@ def test_a_failing_engine_is_an_error_and_not_a_result(tmp_path):
     (tmp_path / "in.csv").write_text(HEADER + "".join(lines(3)))
     with pytest.raises(VigilError, match="stopped at 2024-03-01T06:00 .* another network"):
         list(replay.rows(importers.load(tmp_path / "in.csv"), weights=b"wrong"))
+
+
+def test_the_warnings_option_moves_the_warning_and_nothing_else(vigil, tmp_path):
+    fall = (115, 115, 115, 115, 112, 104, 104, 96, 96, 89, 89, 83, 83, 78, 78, 74, 74, 71, 71, 68)
+    lines = [f"2026-01-04T{12 + at // 12}:{at % 12 * 5:02}:00,{mg_dl}" for at, mg_dl in enumerate(fall)]
+    (tmp_path / "fall.csv").write_text("time,glucose_mg_dl\n" + "\n".join(lines))
+    firsts, forecasts = [], set()
+    for choice in ("early", "balanced", "few"):
+        assert (
+            vigil("replay", tmp_path / "fall.csv", "--out", tmp_path / "out.csv", "--warnings", choice)[0]
+            == 0
+        )
+        rows = list(csv.DictReader((tmp_path / "out.csv").read_text().splitlines()))
+        firsts.append([row["low_soon"] for row in rows].index("1"))
+        forecasts.add(tuple(row["forecast30_mg_dl"] for row in rows))
+    assert firsts[0] < firsts[1] < firsts[2] and len(forecasts) == 1

@@ -2,8 +2,8 @@
 
 import struct
 
-from vigil.alarms import conditions, episodes, kinds
-from vigil.alarms.conditions import GONE, LAST, MET, UNKNOWN, WORSE, WORST
+from vigil.alarms import conditions, episodes, kinds, policy
+from vigil.alarms.conditions import GONE, MET, UNKNOWN
 from vigil.compat import TYPE_CHECKING, const
 from vigil.records import ALARM_ACKNOWLEDGED, ALARM_CLEARED, ALARM_RAISED
 
@@ -21,19 +21,7 @@ _ENTRY_BYTES = const(11)
 _TAIL_VERSION = const(2)
 _TAIL = "<Bi"
 _TAIL_BYTES = const(5)
-_URGENT_QUIET_MIN = const(15)
-_SILENCE_AFTER_LOW_QUIET_MIN = const(30)
 LONGEST_MUTE_MIN = const(360)
-
-# Acknowledging an alarm also quiets those that would only say the same again.
-_IMPLIED = {
-    kinds.URGENT_LOW: (kinds.LOW, kinds.LOW_SOON, kinds.FALLING_FAST),
-    kinds.LOW: (kinds.LOW_SOON, kinds.FALLING_FAST),
-    kinds.LOW_SOON: (kinds.FALLING_FAST,),
-    kinds.HIGH: (kinds.RISING_FAST,),
-    kinds.SIGNAL_LOSS: (kinds.SENSOR_FAULT,),
-    kinds.SENSOR_FAULT: (kinds.SIGNAL_LOSS,),
-}
 
 
 class Alarms:
@@ -50,6 +38,7 @@ class Alarms:
         self._after_low = False
         self._high_since_s = 0
         self._episodes = episodes.Episodes()
+        self._may_have_answers = False  # spares most samples a look at the episodes
         self.muted_until_s = 0  # the end of quiet time
         self.sounding = kinds.NONE
         self.changes: list[tuple[int, int]] = []
@@ -60,13 +49,7 @@ class Alarms:
         return [kind for kind in kinds.BY_URGENCY if self._active[kind]]
 
     def priority(self, kind: int) -> int:
-        if kind == kinds.URGENT_LOW or (kind == kinds.BATTERY and self._level[kind] == LAST):
-            return kinds.PRIORITY_HIGH
-        if kind in (kinds.SENSOR_ENDING, kinds.BATTERY):
-            return kinds.PRIORITY_MEDIUM if self._level[kind] == WORST else kinds.PRIORITY_LOW
-        if kind in (kinds.FALLING_FAST, kinds.RISING_FAST, kinds.CALIBRATE, kinds.DEVICE_FAULT):
-            return kinds.PRIORITY_LOW
-        return kinds.PRIORITY_MEDIUM
+        return policy.priority(kind, self._level[kind])
 
     def quiet_until_s(self, kind: int) -> int:
         return self._quiet_until_s[kind]
@@ -96,15 +79,16 @@ class Alarms:
 
     def update(self, now: "Situation") -> None:
         settings, verdicts = self._settings, self._verdicts
-        low, high = conditions.limits(settings, now.minute_of_day)
         conditions.judge_glucose(now, settings, verdicts)
         conditions.judge_trend(now, settings, verdicts)
         self._episodes.see(now)
         if now.mg_dl_x10 is not None:
-            is_low = now.mg_dl_x10 < low * 10 or max(verdicts[: kinds.LOW_SOON + 1]) > UNKNOWN
-            if is_low or now.low_soon is not None:
-                self._set_after_low(is_low)
-            self._end_episodes(now, low, high)
+            is_low = max(verdicts[kinds.URGENT_LOW], verdicts[kinds.LOW], verdicts[kinds.LOW_SOON]) > UNKNOWN
+            is_low = is_low or (not settings.low_on and self._is_low(now, now.mg_dl_x10))
+            if is_low != self._after_low and (is_low or now.low_soon is not None):
+                self._after_low, self.unsaved = is_low, True
+            if self._may_have_answers:
+                self._end_episodes(now)
         conditions.judge_silence(now, settings, self._after_low, verdicts)
         conditions.judge_upkeep(now, settings, verdicts)
         self._delay_high(now.now_s)
@@ -127,25 +111,27 @@ class Alarms:
         if is_recent:
             now.mg_dl_x10 = mg_dl_x10
             self._episodes.see(now)
-            self._end_episodes(now, *conditions.limits(self._settings, now.minute_of_day))
+            self._end_episodes(now)
             conditions.judge_glucose(now, self._settings, self._verdicts)
             now.mg_dl_x10 = None
             for kind in (kinds.URGENT_LOW, kinds.LOW):
                 if self._verdicts[kind] >= MET:
                     self._raise(kind, self._verdicts[kind], now.now_s)
-        if mg_dl_x10 < 10 * conditions.limits(self._settings, now.minute_of_day)[0]:
-            self._set_after_low(True)
+        if self._is_low(now, mg_dl_x10):
+            self._after_low = self.unsaved = True
 
     def acknowledge(self, now_s: int) -> None:
         """Snooze the alarm that is sounding."""
         kind = self.sounding
         if kind == kinds.NONE:
             return
-        for quieted in (kind,) + _IMPLIED.get(kind, ()):
-            self._quiet_until_s[quieted] = now_s + 60 * self._quiet_min(quieted)
+        for quieted in (kind,) + policy.IMPLIED.get(kind, ()):
+            minutes = policy.quiet_min(quieted, self._level[quieted], self._settings, self._after_low)
+            self._quiet_until_s[quieted] = now_s + 60 * minutes
             self._acknowledged_level[quieted] = self._level[kind]
             self._calling_since_s[quieted] = 0
             self._episodes.answer(quieted, now_s)
+        self._may_have_answers = True
         self._note(kind, ALARM_ACKNOWLEDGED)
         self._choose()
 
@@ -189,6 +175,7 @@ class Alarms:
             until_s = struct.unpack_from(_TAIL, data, end)[1]
             self.muted_until_s = until_s if until_s <= now_s + 60 * LONGEST_MUTE_MIN else 0
             self._episodes.restore(data[end + _TAIL_BYTES :], now_s)
+        self._may_have_answers = True
         _, after_low, high_since_s = struct.unpack_from(_HEADER, data)
         self._after_low = bool(after_low)
         self._high_since_s = min(high_since_s, now_s)
@@ -197,20 +184,20 @@ class Alarms:
             self._active[kind], self._level[kind], self._acknowledged_level[kind] = entry[:3]
             self._calling_since_s[kind] = min(entry[3], now_s)
             # A snooze that began in the future belongs to a time line that has been lost.
-            longest_s = 60 * (_URGENT_QUIET_MIN if kind == kinds.URGENT_LOW else 1440)
+            longest_s = 60 * (policy.URGENT_QUIET_MIN if kind == kinds.URGENT_LOW else 1440)
             self._quiet_until_s[kind] = entry[4] if entry[4] <= now_s + longest_s else 0
         self._choose()
 
-    def _set_after_low(self, after_low: bool) -> None:
-        if after_low != self._after_low:
-            self._after_low = after_low
-            self.unsaved = True
+    def _is_low(self, now: "Situation", mg_dl_x10: int) -> bool:
+        return mg_dl_x10 < 10 * conditions.limits(self._settings, now.minute_of_day)[0]
 
-    def _end_episodes(self, now: "Situation", low: int, high: int) -> None:
+    def _end_episodes(self, now: "Situation") -> None:
         """Drop each answer that the newest value has outdated."""
         quiet_until_s, now_s = self._quiet_until_s, now.now_s
         if max(quiet_until_s[: kinds.SENSOR_ENDING]) <= now_s and not self._episodes.may_repeat(now_s):
+            self._may_have_answers = False
             return
+        low, high = conditions.limits(self._settings, now.minute_of_day)
         for kind in range(kinds.SENSOR_ENDING):
             is_soon = kind == kinds.LOW_SOON and self._episodes.may_repeat(now_s)
             is_new_low = kind >= kinds.SIGNAL_LOSS and self._episodes.newest_x10 < low * 10
@@ -253,21 +240,6 @@ class Alarms:
         if now.mg_dl_x10 is not None:
             return False  # the engine has yet to judge this reading
         return now.silent_s is None or now.silent_s >= conditions.stale_after_s(now.interval_s)
-
-    def _quiet_min(self, kind: int) -> int:
-        settings = self._settings
-        if kind <= kinds.HIGH:
-            low_min, soon_min = settings.snooze_low_min, settings.snooze_low_soon_min
-            return (_URGENT_QUIET_MIN, low_min, soon_min, settings.snooze_high_min)[kind]
-        if kind <= kinds.RISING_FAST:
-            return settings.snooze_rate_min
-        if kind <= kinds.SENSOR_FAULT:
-            return min(settings.snooze_signal_min, _SILENCE_AFTER_LOW_QUIET_MIN if self._after_low else 1440)
-        if kind == kinds.CALIBRATE:
-            return 120
-        if kind == kinds.BATTERY:
-            return 30 if self._level[kind] >= WORST else 120 if self._level[kind] == WORSE else 480
-        return 360 if kind == kinds.SENSOR_ENDING and self._level[kind] == WORST else 1440
 
     def _choose(self) -> None:
         """The highest priority, and within it the most urgent."""

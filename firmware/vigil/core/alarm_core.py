@@ -123,8 +123,8 @@ class AlarmCore(Archive):
 
     def _take_missed(self, readings: "list[Reading]") -> None:
         """While no reading is current, the newest usable one may be among those that a gap hid."""
-        usable = [reading for reading in readings if reading.has_value()]
-        if self.current() or not usable or not self.clock.is_certain:
+        usable = () if self.current() else [reading for reading in readings if reading.has_value()]
+        if not usable or not self.clock.is_certain:
             return
         time_s = usable[-1].time_s
         if not self._guard(

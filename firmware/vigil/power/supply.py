@@ -155,7 +155,8 @@ class Supply:
                 gauge.is_empty, self._empty_s = True, now_s
                 receiver.refresh()
         sounding = receiver.alarms.sounding
-        if not gauge.is_empty or kinds.NONE < sounding <= kinds.LOW:  # a low sounds while anything can
+        calling_since_s = receiver.alarms.calling_since_s  # the empty battery may be playing over a low
+        if not gauge.is_empty or calling_since_s(kinds.URGENT_LOW) or calling_since_s(kinds.LOW):
             return False
         is_brief = sounding != kinds.BATTERY or cell_mv < _LAST_MV
         return now_s >= self._empty_s + (_TIME_TO_READ_S if is_brief else _LAST_ALARM_S)

@@ -23,12 +23,12 @@ class _History(Menu):
     item_px = 47
     kind = 0
     _before: "tuple[int, int] | None" = None  # (time_s, ident) where this page starts
-    _events: "Sequence[Event]" = ()
+    _events: "Sequence[Any]" = ()
 
     def wants(self, event: "Event") -> bool:
         return True
 
-    def row(self, event: "Event") -> "Row":
+    def row(self, event: "Any") -> "Row":
         raise NotImplementedError
 
     def load(self) -> "Iterator[None]":
@@ -58,46 +58,50 @@ class _History(Menu):
 
     def choose(self, item: "Any") -> None:
         if self._is_extra(item):
-            last = self._events[-2]
-            self._before, self._events, self.index = (last.time_s, last.ident), (), 0
+            self._turn()
+            self._events, self.index = (), 0
             self.reload()
         else:
             super().choose(self.row(item))
+
+    def _turn(self) -> None:
+        last = self._events[-2]
+        self._before = (last.time_s, last.ident)
 
     def _is_extra(self, event: "Event") -> bool:
         return len(self._events) > _PAGE_EVENTS and event is self._events[-1]
 
 
-class AlarmHistory(Menu):
-    """One row for each episode, a page at a time."""
+class AlarmHistory(_History):
+    """Its items are episodes, each made of several events."""
 
     title = "Alarm history"
     hints = ("▲▼ Move", "", "OK Trend")
     empty = "No alarms so far."
-    item_px = 47
     _skip = 0
 
     def load(self) -> "Iterator[None]":
         receiver = self.receiver
-        found = yield from episodes.newest(
+        self._events = yield from episodes.newest(
             receiver.journal, receiver.clock.now_s(), receiver.alarms.active(), self._skip, _PAGE_EVENTS + 1
         )
-        rows = [self._row(episode) for episode in found[:_PAGE_EVENTS]]
-        self.entries = rows + [("Older…", "", self._turn)] if len(found) > _PAGE_EVENTS else rows
 
-    def _row(self, episode: episodes.Episode) -> "Row":
-        receiver, reading = self.receiver, episode.reading
-        label, when = words.ALARMS[episode.kind], words.moment(receiver, episode.start_s)
+    def row(self, event: episodes.Episode) -> "Row":
+        receiver, reading = self.receiver, event.reading
+        label, when = words.ALARMS[event.kind], words.moment(receiver, event.start_s)
         if reading:
-            label += " after " if episode.kind >= kinds.SIGNAL_LOSS else ": "
+            label += " after " if event.kind >= kinds.SIGNAL_LOSS else ": "
             label += words.level(receiver, reading.mg_dl_x10, reading.flags)
-        when += ", for " + words.span(episode.end_s - episode.start_s + 59) if episode.end_s else ", not over"
-        time_s = reading.time_s if reading and episode.kind <= kinds.HIGH else episode.start_s
-        return label, when, "past.Past", time_s
+        when += ", for " + words.span(event.end_s - event.start_s + 59) if event.end_s else ", not over"
+        return (
+            label,
+            when,
+            "past.Past",
+            reading.time_s if reading and event.kind <= kinds.HIGH else event.start_s,
+        )
 
     def _turn(self) -> None:
-        self._skip, self.entries, self.index = self._skip + _PAGE_EVENTS, (), 0
-        self.reload()
+        self._skip += _PAGE_EVENTS
 
 
 class Entries(_History):
