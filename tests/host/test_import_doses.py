@@ -44,6 +44,7 @@ def timed(amounts, step_min, least=1, most=4):
     )
 
 
+DAMAGE = st.text('09,;."\n-:e', max_size=4)
 LEVELS = st.integers(45, 390)
 RATES = st.integers(1, 40).map(lambda steps: round(steps * 0.06, 2))
 HISTORIES = st.builds(
@@ -73,6 +74,27 @@ def test_one_history_gives_the_same_totals_in_every_layout(tmp_path_factory, his
         assert totals(load(path, path)) == expected, write.__name__
         write_trace(trace, path)
         assert totals(load(path)) == expected, write.__name__
+
+
+@given(
+    st.sampled_from(list(layouts.WRITERS)), st.lists(st.tuples(st.floats(0, 1), st.integers(0, 9), DAMAGE))
+)
+def test_damage_gives_a_trace_or_a_message(tmp_path_factory, write, edits):
+    content = write(
+        layouts.History([(0, 99)], [(20, 90)], [(9, 30)], [(8, 3)], [(480, 9)], [(0, 0.6), (30, 1.2)])
+    )
+    content = content if isinstance(content, bytes) else content.encode()
+    for where, length, new in edits:
+        place = int(where * len(content))
+        content = content[:place] + new.encode() + content[place + length :]
+    path = tmp_path_factory.getbasetemp() / "damaged"
+    path.write_bytes(content)
+    try:
+        trace = load(path)
+    except VigilError as error:
+        assert str(error).startswith(f"{path}: ")
+    else:
+        assert all(0 <= rate.u_h <= 50 for rate in doses.rates(trace))
 
 
 def test_the_reference_exports_give_their_expected_values():
@@ -274,7 +296,9 @@ def test_convert_ends_with_the_totals_of_each_day(vigil, save):
 
 def test_glooko_marks_low_and_high_and_one_file_settles_the_dates_of_all(save):
     def glooko(header, *rows):
-        return "\n".join(("Name:A B,Date Range:x", f"Timestamp,{header},Serial Number", *rows))
+        return "\n".join(
+            ("Name:A B,Date Range:01/03/2025 - 14/03/2025", f"Timestamp,{header},Serial Number", *rows)
+        )
 
     members = {
         "bg.csv": glooko("Glucose Value (mmol/l),Manual Reading", "04/03/2025 08:00,5.0,M,1"),
@@ -285,6 +309,20 @@ def test_glooko_marks_low_and_high_and_one_file_settles_the_dates_of_all(save):
     assert (readings(trace), trace.glucose_unit) == ([("08:00", 39), ("09:00", 401)], "mmol/L")
     assert trace.local_time(trace.events[0].time_s).month == 3
     assert load(save(zipped(members | {"insulin_data_9.csv": "Qa,Qb\n1,2\n"}))).left_out
+
+
+def test_a_paradigm_and_glooko_are_read_by_the_order_of_their_columns(save):
+    names = [f"Q{column}" for column in range(39)]
+    names[1:3], names[23], names[30:32] = ("Datum", "Zeit"), "Qa (Gramm)", ("Qb (mg/dl)", "ISIG-Wert")
+    when = {"Datum": "14.03.25", "Zeit": "08:00:00"}
+    rows = [when | {"Q12": 2.5, "Qa": 30}, when | {"Q33": "BasalProfileStart", "Q34": "RATE=0,9, X=1"}]
+    expected = [("08:00", CARBS, 300), ("08:00", BOLUS, 2500)]
+    assert sorted(events(load(save(table("|".join(names), rows, ";", True))))) == [
+        *expected,
+        ("08:00", BASAL, 900),
+    ]
+    glooko = "Qa:A B,Qb:2025-03-01 - 2025-03-14\nQc,Qd,Qe (mg/dl),Qf (g),Qg,Qh (U),Qi,Qj,Qk\n"
+    assert events(load(save(glooko + "2025-03-14 08:00,Qz,120,30,10,2.5,,,1\n"))) == expected
 
 
 def test_archives_are_unpacked_within_limits(save, monkeypatch):

@@ -60,7 +60,7 @@ def test_lows_after_boluses_point_to_that_meal():
 
 
 def test_one_deep_low_is_reported_and_one_high_is_no_pattern():
-    assert [one.title for one in found(wearer(spells=[((2,), 5, 6, 45), ((3,), 9, 14, 300)]))] == ["1 low"]
+    assert [one.title for one in found(wearer(spells=[((2,), 5, 6, 45), ((3,), 9, 14, 300)]))] == ["Low once"]
     assert found(wearer()) == []
 
 

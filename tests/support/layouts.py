@@ -247,6 +247,48 @@ def tandem(history):
     return "Tandem Diabetes Care Inc.\nReport Generated On, 4/24/2025 7:50:04 PM\n\n" + "\n".join(sections)
 
 
+def _tandem_source(history, has_doses):
+    """In a language of its own, with the extended part of a bolus counted in its total."""
+
+    def when(minute):
+        return {"Datum": at(minute)}
+
+    names = [f"Q{column}" for column in range(20)]
+    names[3:6] = "BZ (mg/dL)", "Seriennummer", "Datum"
+    boluses = rows(history, when, carbs="Q16", boluses=lambda units: {"Q6": units, "Q12": units / 2})
+    minutes = [
+        (at_min, rate)
+        for start, rate, length in history.spans()
+        for at_min in range(start, start + length, 5)
+    ]
+    hours = {
+        f"{hour:02}": round(sum(rate for _, rate in minutes[12 * hour : 12 * hour + 12]) / 12, 3)
+        for hour in range(24)
+    }
+    device = "Gerät|Seriennummer|Beschreibung|Datum|Wert (\u2066mg/dL\u2069)"
+    files = {
+        "CGM": table(device, rows(history, when, readings="Wert")),
+        "BG": table(device + "|Notiz", rows(history, when, sticks="Wert")),
+        "Bolus": table("|".join(names), boluses),
+        "Hourly-basal-delivery": table(
+            "|".join(("Serial Number", "Event Date", *hours)), [hours | {"Event": at(0, "%F")}]
+        ),
+        "Basal-doses": table(
+            "Device Type|Serial Number|Event Date Time|Commanded Basal Dose (units of insulin)",
+            [{"Event": at(minute), "Commanded": round(rate / 12, 3)} for minute, rate in minutes] * has_doses,
+        ),
+    }
+    return zipped({f"A_1-{name}.csv": text for name, text in files.items()})
+
+
+def tandem_source(history):
+    return _tandem_source(history, True)
+
+
+def tandem_source_hourly(history):
+    return _tandem_source(history, False)
+
+
 def mysugr(history):
     header = (
         "Datum|Zeit|Tags|Blutzuckermessung (mg/dL)|Bolusinjektionseinheiten (Pen)|Basalinjektionseinheiten|"
@@ -359,6 +401,8 @@ WRITERS = {
     glooko: (),
     glooko_automated: ("long",),
     tandem: ("long",),
+    tandem_source: ("long",),
+    tandem_source_hourly: ("long",),
     mysugr: ("readings", "rates"),
     xdrip: ("rates",),
     tidepool_json: ("long",),

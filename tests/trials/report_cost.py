@@ -1,4 +1,4 @@
-"""What a report costs, start-up included: python tests/trials/report_cost.py [--picture PNG]
+"""What a full report costs, start-up included: python tests/trials/report_cost.py [--picture PNG]
 
 Exits with 1 if 90 days take over 10 s of CPU, or 900 days over twelve times their time or memory.
 """
@@ -35,7 +35,9 @@ def measure(folder):
         write_trace(generated("erratic", days), folder / "trace.csv")
         for suffix in ("html", "pdf"):
             out = folder / f"report.{suffix}"
-            seconds, megabytes = costs[days, suffix] = cost("report", folder / "trace.csv", "--out", out)
+            seconds, megabytes = costs[days, suffix] = cost(
+                "report", folder / "trace.csv", "--out", out, "--full"
+            )
             size = out.stat().st_size / 1e6
             print(f"{days} days, {suffix}: {seconds:.1f} s, {megabytes:.0f} MB, file {size:.1f} MB")
     is_met = True
@@ -52,15 +54,20 @@ def picture(folder, path):
     write_trace(generated("ordinary", 14), folder / "trace.csv")
     cost("report", folder / "trace.csv", "--out", folder / "report.pdf", "--name", "Generated example")
     subprocess.run(
-        ["pdftoppm", "-r", "80", "-png", "-singlefile", folder / "report.pdf", folder / "page"], check=True
+        ["pdftoppm", "-r", "72", "-l", "4", "-png", folder / "report.pdf", folder / "page"], check=True
     )
     from PIL import Image
 
-    Image.open(folder / "page.png").quantize(255, Image.Quantize.MAXCOVERAGE).save(path, optimize=True)
+    pages = [Image.open(file) for file in sorted(folder.glob("page-*.png"))]
+    width, height = (size + 6 for size in pages[0].size)
+    sheet = Image.new("RGB", (2 * width + 6, 2 * height + 6), "#d3d9df")
+    for index, page in enumerate(pages):
+        sheet.paste(page, (6 + index % 2 * width, 6 + index // 2 * height))
+    sheet.quantize(255, Image.Quantize.MAXCOVERAGE).save(path, optimize=True)
 
 
 parser = argparse.ArgumentParser(description=__doc__)
-parser.add_argument("--picture", type=Path, help="instead, draw the first page for the manual")
+parser.add_argument("--picture", type=Path, help="instead, draw the first pages for the manual")
 args = parser.parse_args()
 with tempfile.TemporaryDirectory() as scratch:
     if args.picture:

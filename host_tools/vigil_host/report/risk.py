@@ -133,7 +133,7 @@ def _causes(page: Page, found: Exposure, y: float) -> None:
         low, high = (100 * sum(getattr(share, side) for share in shares) / total for side in ("low", "high"))
         chart.bars([(0, row + 0.2, low, row + 0.8)], RED)
         chart.bars([(low, row + 0.2, low + high, row + 0.8)], ORANGE)
-        text = f"{low + high:.0f}% (lows {low:.0f}%, highs {high:.0f}%)"
+        text = f"{round(low) + round(high)}% (lows {low:.0f}%, highs {high:.0f}%)"
         page.text(chart.box.right + 10, chart.y(row + 0.5) + 3, text, 8, INK)
     page.legend(chart.box.bottom + 38, _KEY, chart.box.left)
 

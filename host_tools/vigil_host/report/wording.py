@@ -54,10 +54,10 @@ def _days(finding: Finding) -> str:
 def _worst(subject: Subject, finding: Finding) -> str:
     lowest = subject.reading(min(low.furthest_mg_dl for low in finding.lows))
     longest = duration_text(max(low.end_s - low.start_s for low in finding.lows) / 60)
-    return (
-        f"The lowest of them reached {lowest}{f' {subject.unit}' * (lowest != 'LOW')}, and the"
-        f" longest lasted {longest}."
-    )
+    lowest += f" {subject.unit}" * (lowest != "LOW")
+    if len(finding.lows) == 1:
+        return f"This low reached {lowest} and lasted {longest}."
+    return f"The deepest of these lows reached {lowest}, and the longest lasted {longest}."
 
 
 def _lows(subject: Subject, finding: Finding) -> Words:
@@ -108,22 +108,21 @@ def _scattered_lows(subject: Subject, finding: Finding) -> Words:
         f"Glucose was under {subject.glucose(70)} {subject.unit} for"
         f" {figures['below_pct'] or 0:.1f}% of the time."
     )
-    if very := figures["very_low_episodes"]:
-        evidence += (
-            f" It stayed under {subject.glucose(54)} for 15 minutes or more {counted(int(very), 'time')}."
-        )
+    if very := int(figures["very_low_episodes"] or 0):
+        evidence += f" It stayed under {subject.glucose(54)} for 15 minutes or more {_times(very)}."
     if subject.is_wellness:
         advice = (
-            "A sensor can read low when it is new or pressed. If you felt these, check with a"
-            " meter and tell a doctor."
+            "A new or pressed sensor can read low. If you felt low, check with a meter and tell a doctor."
         )
     else:
-        advice = (
-            "Go through each one in the daily traces with the care team: the dose, meal or"
-            " activity before it."
-        )
-    where = ", at no one time of day" * (finding.count > 2 and subject.patterns.has_enough_days)
-    return Words(counted(finding.count, "low") + where, f"{evidence} {_worst(subject, finding)}", advice)
+        advice = "Go through each with the care team: the dose, meal or activity before it."
+        if any(subject.trace.local_time(low.start_s).hour in (23, *range(6)) for low in finding.lows):
+            advice += " For the nights, check glucose before bed and keep the low alarm on."
+    return Words(f"Low {_times(finding.count)}", f"{evidence} {_worst(subject, finding)}", advice)
+
+
+def _times(count: int) -> str:
+    return {1: "once", 2: "twice"}.get(count, f"{count:,} times")
 
 
 def _rebounds(subject: Subject, finding: Finding) -> Words:

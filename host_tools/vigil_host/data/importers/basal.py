@@ -43,7 +43,10 @@ def delivered(entries: list[Entry], books: list[Logbook]) -> list[Entry]:
     book = next(book for book in books if any(entry.kind == BASAL and entry.tag for entry in book.entries))
     if logged:
         logged += _scheduled([one for book in books for one in book.schedules], logged, last_s)
-    logged = sorted(_without_micro_boluses(logged, entries[0].elapsed_s), key=lambda entry: entry.elapsed_s)
+    logged = sorted(
+        _without_micro_boluses(_without_hours(logged), entries[0].elapsed_s),
+        key=lambda entry: entry.elapsed_s,
+    )
     stretches = _stretches(logged, last_s)
     _bridge(stretches, book)
     stretches = _with_totals(stretches, _days(totals, entries, last_s), book)
@@ -71,6 +74,18 @@ def _scheduled(schedules: list[Schedule], logged: list[Entry], last_s: int) -> l
             found.append(_at(time_s, clock, schedule.rates[step - 1][1]))
             time_s += (schedule.rates[step][0] if step < len(schedule.rates) else DAY_S) - into_s
     return found
+
+
+def _without_hours(logged: list[Entry]) -> list[Entry]:
+    """An hour's total is a rate, on the days that have nothing finer. Two pumps' totals add up."""
+    finer = {entry.local_s // DAY_S for entry in logged if entry.tag == Basal.MICRO_BOLUS}
+    hours = [entry for entry in logged if entry.tag == Basal.HOUR_TOTAL]
+    last_s = max((entry.elapsed_s for entry in hours if entry.value), default=0)  # later hours are to come
+    rates: dict[int, Entry] = {}
+    for entry in hours:
+        if entry.local_s // DAY_S not in finer and (time_s := entry.elapsed_s) <= last_s:
+            rates.setdefault(time_s, _at(time_s, entry, 0, Basal.DELIVERED, _HOUR_S)).value += entry.value
+    return [*(entry for entry in logged if entry.tag != Basal.HOUR_TOTAL), *rates.values()]
 
 
 def _without_micro_boluses(logged: list[Entry], first_s: int) -> Iterator[Entry]:
@@ -124,9 +139,15 @@ def _stretches(logged: list[Entry], last_s: int) -> list[_Stretch]:
         mu_h = ruling.value if ruling else 0 if is_suspended else None
         if ruling and ruling.tag == Basal.PERCENT and ruling.value:
             mu_h = round(schedule.value * ruling.value / 100_000) if schedule else None
+        # A trace that is merged with an export keeps its marks.
+        mark = ruling.text if ruling else ""
         if found:
             found[-1].end_s = time_s
         origin = Basal(ruling.tag) if ruling else Basal.SUSPENDED if is_suspended else Basal.SCHEDULED
+        mu_h, origin = (
+            None if mark == doses.UNKNOWN else mu_h,
+            Basal.DAY_TOTAL if mark == doses.EVEN else origin,
+        )
         found.append(_Stretch(time_s, max(time_s, last_s), mu_h, origin, any(one is ruling for one in began)))
     if found[1:] and found[-2].origin == Basal.DELIVERED:
         found[-1].is_logged = True  # so that the last delivery has an end

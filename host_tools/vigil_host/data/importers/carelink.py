@@ -13,6 +13,8 @@ _RAW_RATE = re.compile(r"\bRATE=(\d+(?:[.,]\d+)?)")
 _MEAL = r"meal|mahlzeit|repas|comida|pasto|maaltijd|maltid"
 _SENSOR = r"sensor|capteur"
 _PERCENT = r"percent|prozent|pourcent|porcent|procent"
+_GRAMS = r"gram|\bg$"
+_PARADIGM_WIDTH = 39
 _SAME_STICK_S = 900  # a meter's value is logged again when it is accepted, and when it calibrates
 _SAME_BOLUS_S, _SAME_MEAL_S = 60, 300
 
@@ -30,22 +32,24 @@ class _Reader:
         if self.sensor == ABSENT and (isig := header.find(r"\bisig\b")) - 1 in levels:
             self.sensor = isig - 1
         self.meter = header.find("^bg reading|^bz messwert")
-        self.calibration = header.find("^sensor calibration bg|^sensorkalibrierung")
+        self.calibration = header.find("^sensor calibration bg|sensorkalibrierung")
         self.basal = header.find("^basal ?rate")
-        self.temporary = header.find("^temp basal amount|^temp basalrate (menge|ie)")
-        self.temporary_type = header.find("^temp basal(rate)? ?typ|^typ temp")
-        self.temporary_time = header.find("^temp basal duration|^dauer temp|^temp basalrate dauer")
-        self.suspend = header.named("suspend", "unterbrechen")
+        self.temporary = header.find("^temp basal amount")
+        self.temporary_type = header.find("^temp basal type")
+        self.temporary_time = header.find("^temp basal duration")
+        self.suspend = header.named("suspend")
         self.bolus = header.find("bolus volume delivered|abgegebene[sr]? bolus")
-        self.bolus_type = header.named("bolus type", "bolustyp")
+        self.bolus_type = header.named("bolus type")
         self.source = header.find("bolus source")
-        self.carbs = header.find("bwz carb input|kh eingabe", r"gram|\bg$")
-        self.exchanges = header.find("bwz carb input|kh eingabe", without=r"gram|\bg$")
+        self.carbs = header.find("bwz carb input|kh eingabe", _GRAMS)
+        self.exchanges = header.find("bwz carb input|kh eingabe", without=_GRAMS)
         self.marker = header.find("event marker|ereignismarker")
         self.exception = header.find("sensor exception")
-        self.raw_type = header.named("raw type", "roh typ")
-        self.raw = header.named("raw values", "roh werte")
+        self.raw_type = header.named("raw type")
+        self.raw = header.named("raw values")
         self.alarm = header.find("^(alarm|alert)$")
+        if header.find(r"\bisig\b") == 31 and self.sensor == 30 and len(header.names) == _PARADIGM_WIDTH:
+            self._as_paradigm(header)
         self.unit = book.unit(table, self.sensor)
         self.meter_unit = book.unit(table, self.meter, self.unit)
         self.sticks: list[Entry] = []
@@ -56,6 +60,13 @@ class _Reader:
             any(table.column(at)) for at in header.all(words.INSULIN, r"\b(u|ie)$")
         ):
             book.leave_out("CareLink's column of delivered boluses was not found; export it in English")
+
+    def _as_paradigm(self, header: Header) -> None:
+        """Its headers are translated, and its columns keep their order."""
+        self.meter, self.temporary, self.temporary_type, self.temporary_time = 5, 7, 8, 9
+        self.bolus_type, self.bolus, self.suspend, self.calibration = 10, 12, 16, 29
+        self.raw_type, self.raw = 33, 34
+        self.carbs, self.exchanges = (23, ABSENT) if re.search(_GRAMS, header.folded[23]) else (ABSENT, 23)
 
     def read_row(self, row: Row) -> None:
         book = self.book
@@ -96,16 +107,17 @@ class _Reader:
             minutes = values.minutes(row[self.temporary_time] or "0")
             book.basal(Basal.PERCENT if is_percent else Basal.TEMPORARY, row[self.temporary], minutes)
         if row[self.suspend]:
-            is_resumed = words.says("normal|resum|fortsetz", row[self.suspend])
+            state = re.search(r"\bENABLE=(\w+)", row[self.raw])
+            is_resumed = words.says("normal|resum|fortsetz", f"{row[self.suspend]} {state and state[1]}")
             book.basal(Basal.RESUMED if is_resumed else Basal.SUSPENDED, 0)
 
     def _bolus(self, row: Row) -> bool:
         book, units, source = self.book, row[self.bolus], row[self.source].upper()
         if not units:
             return False
-        if source == "CLOSED_LOOP_AUTO_INSULIN":
+        if source.endswith("_AUTO_INSULIN"):
             book.basal(Basal.DAY_TOTAL, units)
-        elif source in ("CLOSED_LOOP_MICRO_BOLUS", "CLOSED_LOOP_AUTO_BASAL"):
+        elif source.endswith(("_MICRO_BOLUS", "_AUTO_BASAL")):
             book.basal(Basal.MICRO_BOLUS, units)
         elif values.number(units):
             book.amount(records.BOLUS, units)

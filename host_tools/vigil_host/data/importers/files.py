@@ -73,6 +73,8 @@ def decode(path: Path, data: bytes, encoding: str | None) -> tuple[str, bool]:
         raise VigilError(f"{path}: is a binary file, not CSV, TSV, JSON or xlsx")
     # The second mark is one that was read as Windows-1252 and saved again.
     text = text.replace("\ufeff", "").replace("ï»¿", "").replace("\x00", "").rstrip("\x1a")
+    if "\u2069" in text:  # Tandem sets its units and names between invisible marks of direction
+        text = re.sub("[\u2066-\u2069]", "", text)
     if not text.strip():
         raise VigilError(f"{path}: is empty")
     if "```" in sample:

@@ -3,6 +3,7 @@
 In another language a table is known by the words in its header, and by the order of its columns.
 """
 
+import re
 from collections.abc import Callable
 
 from vigil import records
@@ -12,7 +13,6 @@ from vigil_host.data.importers.table import ABSENT, Header, Row, Table
 from vigil_host.data.importers.times import DAY_S
 from vigil_host.data.importers.values import BadValue, quoted
 
-_SERIAL = r"seri|sarja|seryjn"
 _TYPE = r"typ|\btipo\b|\bart\b|soort"
 _DELIVERED = r"deliver|abgegeben|administr|delivre|erogat|toegedien|afgegeven|tillford|lever[ea]|suministr"
 _PART = r"initial|extended|anfang|verzog|prolong|inicial|extend|inizial|esteso|verlengd|forlang"
@@ -23,8 +23,13 @@ _DURATION = r"\bmin"
 _MANUAL = r"manu|handmatig"
 _SENSOR = r"\b(cgm|mcg|scg|mgc)\b"
 _SUSPENDED = r"suspen|unterbr|sospe|onderbr|paus"
+_RANGE = re.compile(r"[^:\d]+: ?[-\d./]{8,10} - [-\d./]{8,10}")
 # What stands for LOW and HIGH, in mg/dL and in mmol/L.
 _BEYOND = {1: values.LOW, 0.1: values.LOW, 2001: values.HIGH, 111.1: values.HIGH}
+
+
+def _has(*columns: int) -> bool:
+    return ABSENT not in columns
 
 
 class _Reader:
@@ -32,7 +37,7 @@ class _Reader:
 
     def __init__(self, header: Header) -> None:
         self.time = header.find(f"{words.TIME}|{words.DATE}", without=_DURATION)
-        self.serial = header.find(_SERIAL)
+        self.serial = header.find(words.SERIAL)
         self.type = header.find(words.INSULIN, _TYPE)
         self.level = next(iter(header.with_glucose_unit()), ABSENT)
         self.carbs = header.find(words.CARBS, r"\bg$")
@@ -42,46 +47,61 @@ class _Reader:
         self.name, self.value = header.find(_NAME), header.find(_VALUE)
         self.servings = header.find("number of servings|anzahl")
         self.totals = [header.find(_TOTAL, part) for part in ("bolu?[os]", "basal")]
-        if self.type == 1 and self.serial == len(header.names) - 1 == 6 and "%" in header.names[3]:
-            self.minutes, self.rate, self.units = 2, 4, 5
-        elif self.type == 1 and self.serial == len(header.names) - 1 == 8 and self.level == 2:
-            self.carbs, self.units = 3, 5
-        self.read_row = self._choose(header) if self.time != ABSENT else None
+        if header.is_glooko and self.serial in (ABSENT, len(header.names) - 1):
+            self._by_position(header)
+        self.read_row = self._choose(header) or self._choose_by_hand(header) if self.time != ABSENT else None
         self.book: Logbook
         self.unit = values.MG_DL
 
-    def _choose(self, header: Header) -> Callable[[Row], None] | None:
-        def has(*columns: int) -> bool:
-            return ABSENT not in columns
+    def _by_position(self, header: Header) -> None:
+        width, last = len(header.names), len(header.names) - 1
+        self.time = 0 if self.time == ABSENT else self.time
+        if width == 7 and "%" in header.names[3]:
+            self.type, self.minutes, self.rate, self.units, self.serial = 1, 2, 4, 5, last
+        elif width == 9 and self.level == 2 and header.names[3].endswith("(g)"):
+            self.type, self.carbs, self.units, self.serial = 1, 3, 5, last
+        elif width == 5 and all(name.endswith("(U)") for name in header.names[1:4]) and ABSENT in self.totals:
+            self.totals, self.serial = [1, 3], last
+        elif width in (3, 4) and self.level == 1:
+            self.serial = last
 
+    def _choose(self, header: Header) -> Callable[[Row], None] | None:
         width = len(header.names)
-        if has(self.type, self.minutes, self.rate):
+        if _has(self.type, self.minutes, self.rate):
             return self._basal
-        if has(self.type, self.units, self.carbs, self.level) and (header.is_glooko or has(self.serial)):
+        if _has(self.type, self.units, self.carbs, self.level) and (header.is_glooko or _has(self.serial)):
             return self._bolus
-        if has(*self.totals, self.serial):
+        if _has(*self.totals, self.serial):
             return self._totals
         if (
-            has(self.level, self.serial)
+            _has(self.level, self.serial)
             and (width == 4 or header.is_glooko)
             and header.find(_MANUAL) != ABSENT
         ):
             return self._meter
-        if has(self.level, self.serial) and width == 3 and words.says(_SENSOR, header.name(self.level)):
+        is_sensor = words.says(_SENSOR, header.name(self.level))
+        if _has(self.level, self.serial) and width == 3 and (is_sensor or header.is_glooko):
             return self._reading
-        if has(self.name, self.value, self.type) and width == 4:
+        if _has(self.level, self.serial) and width == 4 and header.is_glooko and not is_sensor:
+            return self._meter
+        return None
+
+    def _choose_by_hand(self, header: Header) -> Callable[[Row], None] | None:
+        """Among the tables of what the wearer typed in, and the alarms."""
+        width = len(header.names)
+        if _has(self.name, self.value, self.type) and width == 4:
             return self._injection
-        if has(self.name, self.carbs, self.servings):
+        if _has(self.name, self.carbs, self.servings):
             return self._food
-        if has(self.name, self.minutes, header.find("intensit")) and width == 5:
+        if _has(self.name, self.minutes, header.find("intensit")) and width == 5:
             return self._exercise
-        if has(self.serial, header.find(words.ALERT)) and width == 3:
+        if _has(self.serial, header.find(words.ALERT)) and width == 3:
             return lambda row: self.book.skip("alarms")
-        if has(self.name, self.value, header.find("medi[ck]", _TYPE)):
+        if _has(self.name, self.value, header.find("medi[ck]", _TYPE)):
             return lambda row: self.book.note(f"{row[self.name]} {row[self.value]}".strip())
-        if header.is_glooko and width == 2 and has(self.carbs):
+        if header.is_glooko and width == 2 and _has(self.carbs):
             return self._food
-        if header.is_glooko and width == 2 and has(self.value):
+        if header.is_glooko and width == 2 and _has(self.value):
             return lambda row: self.book.note(row[self.value])
         return None
 
@@ -148,8 +168,8 @@ class _Reader:
 
 def is_title(cells: list[str]) -> bool:
     """Such as "Name:Ada Byron", "Date Range:2025-03-01 - 2025-03-14"."""
-    name, _, rest = cells[0].strip().partition(":") if cells else ("", "", "")
-    return bool(rest) and words.says(_NAME, name) and any(":" in cell for cell in cells[1:])
+    filled = [cell for cell in cells if cell.strip()]
+    return len(filled) > 1 and ":" in filled[0] and bool(_RANGE.fullmatch(filled[-1].strip()))
 
 
 def matches(header: Header) -> bool:

@@ -27,6 +27,7 @@ _MOST_REASONS = 20
 _UNREADABLE = "rows that cannot be read"
 _TOTAL = r"^(grand )?(totals?|sum|summe|gesamt|totaal|totale)$"
 _FEW_ROWS = 200_000  # a longer table is cut to the period that is needed
+_MOST_MICRO_MU = 2000
 _MOST_BASAL = 1_000_000  # thousandths of a per cent, or of the units in a day
 
 
@@ -41,6 +42,7 @@ class Basal(IntEnum):
     DAY_TOTAL = 5  # the sum of those over a calendar day; a whole one if it has `lasts_s`
     SUSPENDED = 6
     RESUMED = 7
+    HOUR_TOTAL = 8  # what one pump delivered in the hour from then
 
 
 class Schedule(NamedTuple):
@@ -268,6 +270,8 @@ class Logbook:
             self.add(records.BASAL, round(number * 1000), meaning)
         else:
             self.amount(records.BASAL, amount, int(meaning))
+        if meaning == Basal.MICRO_BOLUS and self.entries[-1].value > _MOST_MICRO_MU:
+            raise BadValue(f"{amount} U is too much for five minutes of basal")
         self.entries[-1].lasts_s = round(minutes * 60)
 
     def note(self, text: str) -> None:

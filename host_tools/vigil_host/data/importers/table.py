@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 from vigil_host.data.importers import values, words
 
@@ -19,6 +20,16 @@ class SparseRow(dict[int, str]):
 Row = list[str] | SparseRow
 
 
+@lru_cache(maxsize=2048)  # every layout asks much the same of every row that may be a header
+def _matching(names: tuple[str, ...], patterns: tuple[str, ...], without: str) -> list[int]:
+    return [
+        column
+        for column, name in enumerate(names)
+        if all(re.search(pattern, name) for pattern in patterns)
+        and not (without and re.search(without, name))
+    ]
+
+
 class Header:
     def __init__(self, names: list[str]) -> None:
         self.names = names
@@ -27,12 +38,7 @@ class Header:
 
     def all(self, *patterns: str, without: str = "") -> list[int]:
         """The columns whose folded names match every pattern."""
-        return [
-            column
-            for column, name in enumerate(self.folded)
-            if all(re.search(pattern, name) for pattern in patterns)
-            and not (without and re.search(without, name))
-        ]
+        return list(_matching(tuple(self.folded), patterns, without))
 
     def find(self, *patterns: str, without: str = "") -> int:
         return next(iter(self.all(*patterns, without=without)), ABSENT)

@@ -30,6 +30,7 @@ def quoted(text: str) -> str:
     return repr(text if len(text) <= 40 else text[:37] + "...")
 
 
+@lru_cache(maxsize=4096)
 def unit_in(text: str) -> str | None:
     return next((unit for unit, pattern in _SPELLINGS.items() if words.says(pattern, text)), None)
 

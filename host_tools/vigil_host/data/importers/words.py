@@ -55,6 +55,7 @@ FINGERSTICK = (
 )
 NOTE = r"\bnot(e|es|a|as|iz|izen|itie|ities|er|ater)\b|comment|komment|remar|bemerk|anteckn|opmerk|замет"
 ACTIVITY = r"exerci|activit|aktivit|sport|beweg|ejercicio|esercizio|attivita|traning|motion|liikunta|trening"
+SERIAL = r"\bs[ae]r[ijy]"
 ALERT = r"alert|alarm|warn|avvis|aviso|waarschuw|varning|varsel|halytys"
 MONTHS = (
     "jan|ene|gen",
