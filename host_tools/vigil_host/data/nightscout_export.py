@@ -4,7 +4,7 @@ from datetime import UTC, datetime, timedelta
 from itertools import pairwise
 
 from vigil import records
-from vigil_host.data import trace_format
+from vigil_host.data import doses, trace_format
 from vigil_host.data.trace import Trace
 
 Document = dict[str, object]
@@ -52,6 +52,8 @@ def _fields(event: records.Event, basal_min: float) -> tuple[Document, bool]:
     """The treatment, and whether its standard fields say all that the event does."""
     if event.kind == records.ALARM:
         return {"eventType": "Note", "notes": f"Alarm: {trace_format.alarm_text(event)}"}, False
+    if (event.kind, event.text) == (records.BASAL, doses.UNKNOWN):  # not a stopped pump
+        return {"eventType": "Note", "notes": "The basal rate from here on is not known"}, False
     amount = _number(event.value, trace_format.SCALES[event.kind])
     standard: dict[int, Document] = {
         records.CARBS: {"eventType": "Carb Correction", "carbs": amount, "foodType": event.text},
