@@ -208,6 +208,10 @@ def diary(columns, step_min=300, count=14):
         ({"Bolus": 4, "Correction bolus": 1}, 300),
         ({"Carbs (exchanges)": 3}, 300),
         ({"Carbs": 30}, 5),
+        ({"carb_input": 4}, 300),
+        ({"basal_rate": 0.08}, 5),
+        ({"Bolus": 4, "Correction": 1}, 300),
+        ({"CBG (mg/dL)": 100}, 5),
         ({"Insulin": 12, "Insulin type": "Lantus"}, 300),
         ({"Glucose A": 100, "Glucose B": 120}, 5),
     ],
@@ -229,6 +233,10 @@ def test_named_columns_are_read_and_an_ignored_dose_is_a_warning(save, capsys):
     assert "WARNING" in capsys.readouterr().err
     with pytest.raises(VigilError, match="'Qb'"):
         load(path, options=named + "ignore --column Qb=carbs")
+
+
+def test_doses_written_in_words_are_a_warning(save):
+    assert load(save(diary({"CGM": 100, "Insulin dose": "Novolin R, 4 IU"}))).left_out
 
 
 def test_settings_beside_doses_raise_no_question(save):

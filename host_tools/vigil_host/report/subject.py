@@ -109,7 +109,7 @@ class Subject:
         """In thousandths, as the firmware gives them."""
         readings = self.trace.readings
         first, end = (
-            bisect_left(readings, at, key=lambda one: self.day(one.time_s)) for at in (day, day + 1)
+            bisect_left(readings, at, key=lambda one: int(self.day(one.time_s))) for at in (day, day + 1)
         )
         if first >= end:
             return {}

@@ -30,12 +30,16 @@ _NOT_A_LEVEL = (
 )
 _GENERIC = ("value", "reading", "level", "wert", "valeur", "valor", "valore", "waarde", "värde")
 _UNIT_WORDS = ("mg", "dl", "mgdl", "mmol", "l", "mmoll", "g", "in", "result", "measurement", "messwert")
-_SENSOR = r"sensor|capteur|\b(cgm|sgv|sg|egv|cbg)\b|interstit|histor"
-_DOSE = rf"{words.INSULIN}|{words.CARBS}|basal|\bdos(e|is|age)\b|inje[ck]t|\bsmb\b|{words.BRANDS}"
+_SENSOR = r"sensor|capteur|\b(cgm|sgv|sg|egv)\b|interstit|histor"
+_INSULIN = (
+    rf"{words.INSULIN}|{words.BRANDS}|basal|\bdos(e|is|age)\b|inje[ck]t|\bsmb\b|correction|korrektur|"
+    r"\b(rapid|fast|short|long|slow) ?acting|\b(iu|ie|u)$"
+)
+_DOSE = rf"{_INSULIN}|{words.CARBS}|^(meal|food|be|ke)( g| grams)?$"
 # Settings, advice and running sums, which nobody would take for a dose.
 _DERIVED = (
     r"board|\b[ic]ob\b|ratio\b|verhaltnis|active|aktiv|sensitiv|empfind|fa[ck]tor|target|recommend|suggest|"
-    r"estimate|duration|dauer|\b(id|number|type|typ|code|time|date)\b"
+    r"duration|dauer|\b(id|number|type|typ|code|time|date)\b"
 )
 _FILLER = (
     r"u|iu|ie|e|ui|units?|einheiten|unites?|unidades|dos[ei]s?|value|wert|amount|volume|delivered|given|"
@@ -44,6 +48,7 @@ _FILLER = (
 _GRAMS = r"g|gr|grams?|gramm|grammes|gramos|input|intake|eaten|meal|value|amount|in|de|carbono|net"
 _PER_HOUR = r"rate|\b(u|ie|iu|e|units?) (per )?(hr?|hour)\b"
 _MOST_BOLUS_U, _MOST_CARBS_G, _MOST_BASAL_U_H, _LEAST_LONG_U = 60, 400, 15, 3
+_LEAST_BASAL_U_H, _MOST_SERVINGS = 0.2, 12
 _MOST_JUDGED = 3000
 _ENOUGH = 4  # rows, to tell anything from their spacing
 _SENSOR_STEP_S = 65 * 60
@@ -128,12 +133,21 @@ class _Judge:
                     continue
         return sorted(found)
 
+    def is_in_words(self, column: int) -> bool:
+        """Whether its doses are written like "Novolin R, 4 IU", and none as a number."""
+        is_insulin = words.says(_INSULIN, self.header.names[column])
+        return (
+            is_insulin and any(map(values.is_amount, self.table.column(column))) and not self.amounts(column)
+        )
+
     def doubt(self, column: int, kind: int, amounts: list[tuple[int, float]]) -> str:
         """What in its values speaks against a column's name."""
         name, sizes = self.header.folded[column], [size for _, size in amounts]
         steps_s = [later - one for (one, _), (later, _) in pairwise(amounts) if later > one]
         step_s = median(steps_s) if len(steps_s) >= _ENOUGH else None
         if kind == records.BASAL:
+            if not re.search(r"\b(hr?|hour)\b", name) and median(sizes) < _LEAST_BASAL_U_H:
+                return "so small that it may be units in five minutes"
             return "too large for U/h" * (median(sizes) > _MOST_BASAL_U_H)
         if step_s and step_s <= 900 and len(amounts) >= 12 and ("bolus" not in name or median(sizes) > 1.5):
             return "a value every few minutes, like a rate or a running sum"
@@ -146,6 +160,8 @@ class _Judge:
             return "one value a day, like a total"
         if median(sizes) > (_MOST_CARBS_G if kind == records.CARBS else _MOST_BOLUS_U):
             return "too large for one meal or dose"
+        if kind == records.CARBS and max(sizes) <= _MOST_SERVINGS and not re.search(r"\bg(r|\b)", name):
+            return "so small that it may be servings"
         if kind == records.BOLUS and not words.says(words.RAPID, name):
             if is_daily:
                 return "one value a day, like a total or long-acting insulin"
@@ -241,7 +257,7 @@ def roles(table: Table, book: Logbook, moments: list[str], taken: list[int]) -> 
             {records.BASAL, records.LONG_ACTING} if words.says(words.LONG, header.names[column]) else kinds
         )
         is_lost = column in doses or told.get(column) == "ignore" and not has & kinds
-        if is_lost and judge.amounts(column):
+        if is_lost and judge.amounts(column) or column not in settled and judge.is_in_words(column):
             book.leave_out(f"column {quoted(header.names[column])} was not read")
     return {kind: columns for kind, columns in judge.roles.items() if columns}
 

@@ -78,7 +78,7 @@ def read(path: Path, options: Options) -> Logbook:
     elif archive.is_workbook(data):
         found = list(_in_workbook(book, data))
     else:
-        found = list(_in_archive(book, data))
+        found = list(_in_archive(book, data, scale))
     if not found:
         hint = "; it is not Unicode, so --encoding may help" if is_guess else ""
         raise VigilError(
@@ -101,7 +101,7 @@ def read(path: Path, options: Options) -> Logbook:
     return book
 
 
-def _in_file(book: Logbook, text: str, scale: int = 1) -> list[tuple[Layout, Table]]:
+def _in_file(book: Logbook, text: str, scale: int) -> list[tuple[Layout, Table]]:
     return list((_in_json if json_file.looks_like(text) else _in_text)(book, text, scale))
 
 
@@ -113,14 +113,14 @@ def _pass_over(book: Logbook, what: str, top: str) -> None:
         book.leave_out(f"{what} was not read")
 
 
-def _in_archive(book: Logbook, data: bytes) -> Iterator[tuple[Layout, Table]]:
+def _in_archive(book: Logbook, data: bytes, scale: int) -> Iterator[tuple[Layout, Table]]:
     rows = 0
     for name, content in archive.members(book.path, data):
         if re.search("devicestatus", name) or len(content.strip()) <= len("[ ]"):
             continue
         try:
             text = files.decode(book.path, content, book.options.encoding)[0]
-            tables = _in_file(book, text)
+            tables = _in_file(book, text, scale)
         except VigilError as error:
             raise VigilError(
                 str(error).replace(f"{book.path}:", f"{book.path}: {quoted(name)}:", 1)
@@ -129,7 +129,7 @@ def _in_archive(book: Logbook, data: bytes) -> Iterator[tuple[Layout, Table]]:
             _pass_over(book, quoted(name), text[:400])
         for layout, table in tables:
             table.member, rows = name, rows + len(table.rows)
-            files.check_rows(book.path, rows)
+            files.check_rows(book.path, rows, scale)
             yield layout, table
     if not rows:
         raise VigilError(
