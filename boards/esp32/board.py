@@ -1,6 +1,10 @@
 """An ESP32 development board. The pins suit both the WROOM module and the WROVER, with its PSRAM."""
 
+from vigil.compat import TYPE_CHECKING
 from vigil.drivers.kit import Kit
+
+if TYPE_CHECKING:
+    from vigil.drivers.power import Esp32Power
 
 NAME = "esp32"
 ROOT = "/data"
@@ -29,5 +33,5 @@ battery, serial = _KIT.battery, _KIT.serial
 radio = _KIT.radio
 
 
-def power() -> object:
+def power() -> "Esp32Power":
     return _KIT.power(usb=5)

@@ -265,13 +265,19 @@ def test_a_battery_that_will_not_last_warns_at_bedtime_and_at_its_end_stops_in_o
         assert len(values(sim)) == len(sim.sensor.records)
 
 
-def test_an_empty_battery_does_not_stop_a_low_alarm():
+def test_on_an_empty_battery_a_low_goes_on_sounding_and_only_the_writing_stops():
     with Simulator() as sim:
         sim.wear([50])
-        sim.device.battery_pct = -0.1
-        sim.run(900)
+        sim.device.battery_pct = -0.6
+        sim.run(200)
+        flash = sim.flash.path.read_bytes()
+        sim.wear([48])
         assert sim.buzzes_within(5)
-        assert sim.status()["sounding"] == "urgent_low"
+        assert (sim.status()["sounding"], sim.status()["mg_dl_x10"]) == ("urgent_low", 480)
+        assert sim.flash.path.read_bytes() == flash
+        sim.device.usb = True
+        sim.run(330)
+        assert values(sim) == [50, 48]
 
 
 def test_on_a_flat_cell_it_beeps_and_writes_nothing_until_it_is_charged():

@@ -84,6 +84,8 @@ class Archive:
             return None
 
     def _attempt_write(self, write: "Callable[[Unpack[_Args]], object]", *args: "Unpack[_Args]") -> bool:
+        if self.slots.is_sealed:
+            return False
         try:
             write(*args)
         except Exception as error:

@@ -37,18 +37,13 @@ class PacedCollector(Collector):
         self.schedule.due_ms = receiver.clock.uptime_ms()
 
     def saving(self) -> str:
-        """ "on", or why the link is kept: "" (not asked to), "low", "unsuited", "missed" or "learning"."""
+        """Empty if it is off; "on"; or why the link is kept: "low", "unsuited", "missed", "learning"."""
         receiver, feed, now_ms = self._receiver, self._feed, self._clock.uptime_ms()
         if not receiver.settings.power_saving or receiver.battery.is_plugged:
             return ""
         if now_ms < self._unsuited_until_ms or "radio" in receiver.faults or (feed and feed.is_refused()):
             return "unsuited"
-        reading, engine = receiver.current(), receiver.outlook()
-        if (
-            (reading and reading.mg_dl_x10 < 10 * receiver.limits()[0])
-            or (engine and engine.warns())
-            or min(receiver.alarms.active() or (kinds.HIGH,)) <= kinds.LOW_SOON
-        ):
+        if self._is_low():
             return "low"
         overdue_ms = now_ms - self.schedule.due_ms
         if overdue_ms > _SILENT_MS or not self.name:
@@ -84,6 +79,14 @@ class PacedCollector(Collector):
         self._unsuited_until_ms = self._failures = 0
         self.schedule.fetched(self._clock.uptime_ms(), 0, False)
         super()._change(choice)
+
+    def _is_low(self) -> bool:
+        """Or expected to be, whichever alarms are switched on."""
+        receiver = self._receiver
+        reading, engine = receiver.current(), receiver.outlook()
+        if kinds.NONE < receiver.alarms.sounding <= kinds.LOW_SOON or (engine and engine.warns()):
+            return True
+        return bool(reading and reading.mg_dl_x10 < 10 * receiver.limits()[0])
 
     def _is_needed(self) -> bool:
         feed = self._feed

@@ -16,10 +16,10 @@ if TYPE_CHECKING:
 
 _SLOT = "battery"
 _SAMPLE_S = const(120)
-_AWAKE_AT_FIRST_S = const(120)  # for a computer to connect
+_AWAKE_AT_FIRST_MS = const(120_000)  # for a computer to connect
 _EMPTY_MV = const(3400)
 _RECOVERED_MV = const(3500)
-_LAST_MV = const(3200)  # the last alarm ends here: the regulator still gives the flash its 2.7 V
+_LAST_MV = const(3200)  # nothing is written under this, while the regulator still gives the flash its 2.7 V
 _SAG_MV = const(3100)
 _RECHARGED_PCT = const(20)
 _EMPTY_TURNS = const(3)
@@ -48,7 +48,6 @@ class Supply:
 
     def open(self, receiver: "Receiver") -> None:
         self._receiver = receiver
-        self._opened_s = receiver.clock.now_s()
         self._sample_s = 0
         self.link = None
         receiver.listeners.append(self._on_change)
@@ -89,8 +88,8 @@ class Supply:
                 self._naps = Naps(self._power, self._may_nap, self._woke)
             if self._naps and self._naps.error:
                 receiver.report_fault("power", self._naps.error)
-            self._is_settled = now_s > self._opened_s + _AWAKE_AT_FIRST_S
-            return receiver.battery_pct == 0 and self._is_over(now_s)
+            self._is_settled = self._is_settled or receiver.clock.uptime_ms() > _AWAKE_AT_FIRST_MS
+            return (receiver.battery_pct == 0 or receiver.battery.is_empty) and self._is_over(now_s)
         except Exception as error:
             receiver.report_fault("battery", error)
             return False
@@ -137,8 +136,6 @@ class Supply:
         gauge.judge_night(receiver.clock.minute_of_day(), settings.night_start_min, settings.night_end_min)
         if gauge.is_plugged or pct > self._weak_pct + _RECHARGED_PCT:
             self._weak_pct = -1
-        if pct:
-            gauge.is_empty, self._empty_turns = False, 0
         if (gauge.is_charging, gauge.is_short) != before:
             receiver.refresh()
 
@@ -154,11 +151,12 @@ class Supply:
             if self._empty_turns >= _EMPTY_TURNS:
                 gauge.is_empty, self._empty_s = True, now_s
                 receiver.refresh()
+        receiver.slots.is_sealed = gauge.is_empty and (receiver.slots.is_sealed or cell_mv < _LAST_MV)
         sounding = receiver.alarms.sounding
         calling_since_s = receiver.alarms.calling_since_s  # the empty battery may be playing over a low
         if not gauge.is_empty or calling_since_s(kinds.URGENT_LOW) or calling_since_s(kinds.LOW):
             return False
-        is_brief = sounding != kinds.BATTERY or cell_mv < _LAST_MV
+        is_brief = sounding != kinds.BATTERY or receiver.slots.is_sealed
         return now_s >= self._empty_s + (_TIME_TO_READ_S if is_brief else _LAST_ALARM_S)
 
     def _may_nap(self) -> bool:
@@ -169,7 +167,9 @@ class Supply:
             self._power.set_fast(not may_slow)
         if not (may_slow and self._is_settled and getattr(receiver.link, "is_resting", False)):
             return False
-        if receiver.awake or receiver.battery.is_plugged or self.is_sounding:
+        gauge = receiver.battery
+        may_be_on_usb = gauge.is_plugged or gauge.is_charging or receiver.battery_pct < 0  # sleep stops USB
+        if may_be_on_usb or receiver.awake or self.is_sounding:
             return False
         return hasattr(self._buttons, "look") and not getattr(self._buttons, "is_busy", False)
 

@@ -1,5 +1,6 @@
 """Named pieces of state, each replaced as a whole: a power cut leaves the old one or the new."""
 
+import errno
 import struct
 from binascii import crc32
 
@@ -22,6 +23,7 @@ class Slots:
     def __init__(self, root: str, folder: str = "state") -> None:
         self._folder = f"{root}/{folder}"
         self.damaged: list[str] = []
+        self.is_sealed = False  # the battery is too flat for any write to the flash
 
     def _path(self, name: str) -> str:
         if not 0 < len(name) <= 32 or "/" in name:
@@ -49,6 +51,8 @@ class Slots:
     def save(self, name: str, *pieces: bytes) -> None:
         """Save the pieces as one. Durable on return; on OSError the slot keeps what it held."""
         self._path(name)
+        if self.is_sealed:
+            raise OSError(errno.EPERM)
         size = sum(map(len, pieces))
         if size > MAX_BYTES:
             raise ValueError(f"slot {name}: {size} bytes is more than {MAX_BYTES}")
