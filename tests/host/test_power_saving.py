@@ -219,6 +219,7 @@ def test_the_meter_turns_time_into_current():
     assert summary["mean_ma"] == round(0.1 * ma.listening + 0.1 * ma.slow + 0.8 * ma.asleep, 2)
 
 
+@pytest.mark.slow
 def test_the_summary_tells_the_energy(vigil, tmp_path):
     arguments = ("sim", "--headless", "--json", "--out", tmp_path, "--days", 0.1, "--set", "power_saving=on")
     summary = json.loads(vigil(*arguments)[1])
