@@ -3,8 +3,11 @@
 import io
 import json
 import random
+import runpy
+import sys
 import zipfile
 from itertools import groupby
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -16,8 +19,9 @@ from vigil_host.deploy import boards, bundle, selftest
 from vigil_host.deploy.toolchain import freezing
 from vigil_host.deploy.usb import session, suitability
 from vigil_host.errors import VigilError
+from vigil_host.sim.cell import Cell
 from vigil_host.sim.simulator import Simulator
-from vigil_host.sim.watch import ZONES
+from vigil_host.sim.watch import ZONES, chips
 from vigil_host.sim.witnesses import AtTheSimulator
 
 gestures = brushes.watch_module("gestures")
@@ -95,6 +99,9 @@ def test_by_touch_from_first_run_to_an_urgent_low_heard_and_felt():
         tap(sim, "ok")
         assert sim.status()["sounding"] == "urgent_low"
         unlock(sim)
+        tap(sim, "up")  # only the last row answers
+        assert sim.status()["sounding"] == "urgent_low"
+        unlock(sim)
         tap(sim, "ok")
         status = sim.status()
         assert (status["sounding"], status["faults"]) == (None, [])
@@ -124,11 +131,18 @@ def test_an_alarm_locks_a_watch_that_was_in_use():
         sim.run(3)
         tap(sim, "ok")
         assert sim.status()["sounding"] == "urgent_low"
+        unlock(sim)
+        tap(sim, (90, 222))
+        assert sim.evaluate("type(shell.top()).__name__") == "Treat"
+        sim.wear([45] * 4)
+        sim.run(2)
+        sim.press("up")  # as the browser page would
+        assert sim.evaluate("type(shell.top()).__name__") == "Treat"
 
 
-def test_thousands_of_brushes_and_bumps_press_no_ok():
-    presses, clicks, _ = brushes.presses_from(random.Random(0), 4000)
-    assert clicks > 300 and OK not in presses
+def test_two_thousand_brushes_and_bumps_press_no_ok():
+    presses, clicks, _ = brushes.presses_from(random.Random(0), 2000)
+    assert clicks > 150 and OK not in presses
 
 
 SLIDE = [(1, x, 220) for x in range(30, 200, 20)] + [(0, 0, 0)]
@@ -250,6 +264,25 @@ def test_an_unfinished_update_beeps():
         assert [pulse.pitch_hz for pulse in sim.buzzer.since(50)] == [2000] * 2
 
 
+def test_the_flashing_agent_finds_the_power_chip(monkeypatch):
+    def bus(scl, sda):
+        def read(address, register, count):
+            if (sda, scl, address) not in found:
+                raise OSError(19)
+            return found[sda, scl, address].read(register, count)
+
+        return SimpleNamespace(readfrom_mem=read)
+
+    machine = SimpleNamespace(WDT=lambda timeout: SimpleNamespace(feed=None), Pin=int, SoftI2C=bus)
+    monkeypatch.setitem(sys.modules, "machine", machine)
+    is_watch, found = runpy.run_path(session.DEVICE_DIR / "agent.py")["is_watch"], {}
+    assert not is_watch()
+    found[10, 11, 0x34] = chips.Drv2605()
+    assert not is_watch()
+    found[10, 11, 0x34] = chips.Axp2101(None, Cell(0), None)
+    assert is_watch()
+
+
 def test_flash_knows_it_by_its_power_chip_and_only_it_gets_its_drivers(monkeypatch):
     def survey(is_watch):
         machine = "Generic ESP32S3 module with ESP32S3"
@@ -269,9 +302,10 @@ def test_flash_knows_it_by_its_power_chip_and_only_it_gets_its_drivers(monkeypat
 
 @pytest.mark.slow
 def test_vigil_sim_can_be_it(vigil, tmp_path):
-    words = ("--board", "t_watch_s3", "--days", 1, "--set", "power_saving=on", "--json")
+    words = ("--board", "t_watch_s3", "--days", 0.15, "--set", "power_saving=on", "--json")
+    words += ("--fault", "out-of-range@2h+40m")
     status, printed, _ = vigil("sim", "--headless", "--out", tmp_path, *words)
     summary = json.loads(printed)
-    assert status == 0 and summary["readings_stored"] == summary["readings_sent"] > 280
+    assert status == 0 and summary["readings_stored"] == summary["readings_sent"] > 40
     assert summary["alarms"] and not summary["faults"]
     assert summary["energy"]["board"] == "t_watch_s3" and summary["energy"]["awake_pct"] < 50

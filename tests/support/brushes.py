@@ -47,9 +47,10 @@ def restless(dice, brushes):
 
 
 def presses_from(dice, brushes):
-    """The presses that get through the watch's gestures, how many clicks there were, and how many unlocks."""
+    """The presses that get through to an alarm's screen, how many clicks there were, and how many unlocks."""
     module, presses = watch_module("gestures"), []
     gestures = module.Gestures(lambda button, held: presses.append(button))
+    gestures.is_footer_only = True
     clicks = unlocks = 0
     for points, is_click in restless(dice, brushes):
         before = gestures.state

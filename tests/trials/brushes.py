@@ -1,4 +1,4 @@
-"""How often random brushes of the watch's glass and crown press OK: `brushes.py [COUNT]`."""
+"""How often random brushes of the watch's glass and crown answer an alarm: `brushes.py [COUNT]`."""
 
 import random
 import sys
@@ -11,4 +11,4 @@ from vigil.drivers.buttons import OK
 
 count = int(sys.argv[1]) if sys.argv[1:] else 100_000
 presses, clicks, unlocks = brushes.presses_from(random.Random(1), count)
-print(f"{count} brushes and {clicks} clicks: {unlocks} unlocks, {presses.count(OK)} presses of OK")
+print(f"{count} brushes and {clicks} clicks: {unlocks} unlocks, {presses.count(OK)} answers")

@@ -16,8 +16,9 @@ OPEN = const(2)
 
 _SLIDE_WITHIN_MS = const(6000)
 _IDLE_MS = const(20_000)
-_SLIDE_TOP_PX = const(170)
-_SLIDE_PX = const(110)
+_SLIDE_TOP_PX = const(180)
+_SLIDE_FROM_PX = const(80)
+_SLIDE_TO_PX = const(160)
 _LEAST_SLIDE_MS = const(80)
 _MOST_SLIDE_MS = const(2500)
 _MIDDLE_PX = const(110)
@@ -36,6 +37,7 @@ class Gestures:
     def __init__(self, on_press: "Callable[[int, bool], None]") -> None:
         self.state = LOCKED
         self.footer: list[tuple[int, int]] = []
+        self.is_footer_only = False  # then a tap anywhere else locks, and nothing repeats
         self._on_press = on_press
         self._left_ms = 0
         self._start: tuple[int, int] | None = None  # of the touch that is under way
@@ -90,9 +92,10 @@ class Gestures:
 
     def _hold(self, start: tuple[int, int], x: int, y: int) -> None:
         button = self.button_at(*start)
-        repeats = button in (UP, DOWN)
+        repeats = button in (UP, DOWN) and not self.is_footer_only
         has_moved = max(abs(x - start[0]), abs(y - start[1])) > _WOBBLE_PX
-        if has_moved or self._down_ms > (_MOST_HOLD_MS if repeats else _MOST_TAP_MS):
+        is_astray = self.is_footer_only and start[1] < _FOOTER_TOP_PX
+        if has_moved or is_astray or self._down_ms > (_MOST_HOLD_MS if repeats else _MOST_TAP_MS):
             self.lock()
         elif repeats and self._down_ms >= self._repeat_ms:
             is_repeat = self._repeat_ms > _FIRST_REPEAT_MS
@@ -103,7 +106,7 @@ class Gestures:
         if self.state == OPEN:
             if self._down_ms >= _LEAST_TAP_MS and self._repeat_ms == _FIRST_REPEAT_MS:
                 self._press(self.button_at(x, y), False)
-        elif self._x - x >= _SLIDE_PX and self._down_ms >= _LEAST_SLIDE_MS:
+        elif x <= _SLIDE_FROM_PX and self._x >= _SLIDE_TO_PX and self._down_ms >= _LEAST_SLIDE_MS:
             self.state, self._left_ms = OPEN, _IDLE_MS
         else:
             self.lock()

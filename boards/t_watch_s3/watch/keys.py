@@ -66,18 +66,19 @@ class Keys:
         from vigil.ui import canvas, widgets
 
         gestures = self._gestures
-        if gestures.state != OPEN:
-            prompt = "No touch: crown 3 times is OK" if self._has_failed else _PROMPTS[gestures.state]
-            return row[0], widgets.banner, prompt, canvas.WHITE
-        labels = row[2:4] if row[1] in (widgets.hints, widgets.button) else ("", "")
+        gestures.is_footer_only = is_button = row[1] is widgets.button  # as an alarm's is
+        labels = row[2:4] if is_button or row[1] is widgets.hints else ("",)
         if labels[0].startswith("▲▼"):
             gestures.footer = [(60, UP), (120, DOWN)]
         else:
-            found = zip((80, 160), labels)
+            found = zip((110,) if is_button else (80, 160), labels)
             gestures.footer = [
                 (right, key) for right, text in found for mark, key in _LABELS if text.startswith(mark)
             ]
-        return row
+        if gestures.state == OPEN:
+            return row
+        prompt = "No touch: crown 3 times is OK" if self._has_failed else _PROMPTS[gestures.state]
+        return row[0], widgets.banner, prompt, canvas.WHITE
 
     async def run(self, on_press: "Callable[[int, bool], None]") -> None:
         gestures = self._gestures

@@ -18,6 +18,7 @@ from vigil_host.sim.watch import chips
 
 NAME = "t_watch_s3"
 ZONES = {"up": (120, 55), "down": (120, 155), "ok": (205, 225)}
+_TREAT = (50, 225)
 # From LilyGO's own description of the board, and not from the wiring file, which this checks.
 _WIRING = {
     **{18: "sck", 13: "mosi", 12: "cs", 38: "dc", 45: "backlight"},
@@ -79,7 +80,8 @@ class Watch(Device):
         if name == "back":
             self.set_crown(pressed)
         elif pressed:
-            self.touch(ZONES[name])
+            is_treating = name == "up" and self._shows_a_button()
+            self.touch(_TREAT if is_treating else ZONES[name])
             self._tapped_s = self._loop.time()
             if name == "ok":  # it acts on the lift, where a button acts as it goes down
                 self._loop.call_later(_TAP_S, self.touch)
@@ -99,6 +101,11 @@ class Watch(Device):
             super().run_until(end_ms)
         if self.power_chip.wants_off:
             self.power_off()
+
+    def _shows_a_button(self) -> bool:
+        """An alarm's, whose two halves are the only keys there are."""
+        picture = self.panel.image().convert("L")
+        return bool(np.asarray(picture)[209, 20:220].min() > 150)
 
     def _wait(self, ms: int) -> None:
         self.run_until(self._loop.now_ms + ms)
