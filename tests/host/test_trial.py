@@ -1,4 +1,4 @@
-"""`vigil trial`, on a few patient-days. The whole trial is in docs/methods/dosing.md."""
+"""`vigil trial`, on a few patient-days. The whole trial is in docs/methods/trial.md."""
 
 import importlib.util
 import json
@@ -7,8 +7,9 @@ import sys
 import numpy as np
 import pytest
 
-from support import needs
-from vigil_host.measure.trial import patients, results, runs
+from support import any_order, needs
+from vigil_host.measure.trial import patients, results, runs, wearer
+from vigil_host.measure.trial.handheld import handhelds
 
 
 @pytest.fixture
@@ -45,6 +46,30 @@ def test_the_loop_helps_and_suspends_when_low():
     assert loop.basal_u_h.max() <= 3.51 * usual.basal_u_h[0]
     low = np.array([reading.mg_dl_x10 < 800 for reading in misled.readings])
     assert low.any() and not misled.basal_u_h[low].any() and not misled.bolus_u[low].any()
+
+
+def _doses_for_one_meal(slips):
+    """60 g at a steady 120, with 10 g to the unit. Gives the units taken, and those on board."""
+    with handhelds() as device:
+        handheld = device.new("worn", any_order.SETTINGS)
+        person = wearer.Wearer(handheld, slips, 1)
+        taken_u = sum(person.step(120 + step % 2, 600 * (step == 8))[0] for step in range(24))
+        return taken_u, handheld.on_board()[0]["risk"][0]
+
+
+@pytest.mark.parametrize("slip", ["logs_before_asking", "asks_late", "logs_late", "logs_twice", "asks_again"])
+def test_each_slip_leaves_a_meal_dosed_once_and_the_dose_on_board(slip):
+    taken_u, on_board_u = _doses_for_one_meal(wearer.Slips(**{slip: 1}, answers_unread=1))
+    assert 5.5 <= taken_u <= 6.6
+    assert 0.8 * taken_u < on_board_u <= taken_u
+
+
+@pytest.mark.parametrize(("slips", "grams"), [(wearer.ATTENTIVE, 15), (wearer.Slips(eats_double=1), 30)])
+def test_a_wearer_treats_a_low_once_in_a_quarter_of_an_hour_and_takes_no_insulin(slips, grams):
+    with handhelds() as device:
+        person = wearer.Wearer(device.new("worn", any_order.SETTINGS), slips, 1)
+        steps = [person.step(mg_dl, 0) for mg_dl in (78, 76, 74, 72, 70, 68, 67, 68, 75, 90, 105)]
+    assert [step for step in steps if any(step)] == [(0, grams)]
 
 
 @pytest.mark.usefixtures("_simglucose")
