@@ -1,6 +1,7 @@
 """A Bluetooth fingerstick meter, with the whole firmware."""
 
 import json
+import struct
 from datetime import timedelta
 
 import pytest
@@ -150,6 +151,32 @@ def test_a_meter_alone_gives_the_ea1c_of_the_command():
     """`tests/trials/meter_alone.py` does ninety days."""
     _, device_pct, command_pct = live_on_a_meter(8)
     assert device_pct == pytest.approx(command_pct, abs=0.0011)
+
+
+def test_results_are_fetched_by_hand_while_power_is_saved(sim):
+    meter = pair_meter(sim)
+    sim.set(power_saving=True)
+    sim.wear([120] * 3)
+    sim.run(60)
+    assert sim.evaluate("receiver.link.is_resting")
+    time_s = prick(sim, meter, 123, then_s=5)
+    sim.evaluate(f"{METER}.scan()")
+    sim.run(40)
+    assert values(sim) == [123] and are_dated(sim, [time_s], 5)
+    assert sim.evaluate("receiver.link.is_resting")
+
+
+@pytest.mark.slow
+def test_the_simulator_plays_a_file_of_fingersticks_through_a_meter(vigil, tmp_path):
+    trace = tmp_path / "meter.csv"
+    trace.write_text(
+        "time,fingerstick_mg_dl\n2025-03-03T07:00,140\n2025-03-03T09:00,201\n2025-03-03T12:00,99"
+    )
+    status, out, _ = vigil("sim", trace, "--meter", "--headless", "--out", tmp_path / "out", "--json")
+    summary = json.loads(out)
+    assert (status, summary["events_logged"], summary["alarms"], summary["faults"]) == (0, 3, [], [])
+    capture = (tmp_path / "out/ble.btsnoop").read_bytes()
+    assert all(struct.pack("<HB", 0xB000 | mg_dl, 0x12) in capture for mg_dl in (140, 201, 99))
 
 
 def test_the_published_meter_packets_decode_on_the_device(sim):

@@ -80,6 +80,7 @@ class Meter(Peer):
             except Exception as error:
                 self._receiver.report_fault("meter", error)
                 self._phase = ""
+                self._receiver.awake.discard("meter")
                 await asyncio.sleep_ms(60000)
 
     async def _secure(self, choice: "Choice", pin: int, address: bytes) -> None:

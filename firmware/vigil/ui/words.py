@@ -43,6 +43,11 @@ TYPES = {
     records.ACTIVITY: ("Other", "Walk", "Cycle"),
 }
 GRADES = {"good": ("✓", GREEN), "fair": ("●", AMBER), "poor": ("✗", RED)}
+_TROUBLES = {
+    "silent": "Sensor is silent",
+    "needs_clock": "Set the clock",
+    "not_started": "Sensor not started",
+}
 _ARROWS = ("⇊", "↓", "↘", "→", "↗", "↑", "⇈")
 _MONTHS = "JanFebMarAprMayJunJulAugSepOctNovDec"
 _WEEKDAYS = "MonTueWedThuFriSatSun"
@@ -197,7 +202,11 @@ def why_no_value(receiver: "Receiver") -> str:
     if warm_in_s > 0:
         return "Warming up: " + span(warm_in_s + 59)
     if link.problem and not receiver.demo:
-        return link.problem_text().split(".")[0] if followed(receiver) else "Cannot connect"
+        return (
+            link.problem_text().split(".")[0]
+            if followed(receiver)
+            else _TROUBLES.get(link.problem, "Cannot connect")
+        )
     if latest is None or receiver.age_s() is None:
         return "Waiting for a reading"
     return "No recent reading" if latest.has_value() else "Sensor gives no value"

@@ -2,6 +2,7 @@
 
 import argparse
 import asyncio
+import dataclasses
 import itertools
 import secrets
 import signal
@@ -65,9 +66,9 @@ def run(args: argparse.Namespace) -> None:
         interval_min, history_min = life.interval_min, min(history_min, int(life.length_s) // 120)
         readings = ((round((each.time_s - trace.readings[0].time_s) / 60), each) for each in trace.readings)
     history_min -= history_min % interval_min
-    fields = {"interval_min": interval_min, "age_min": model.warm_up_min + history_min}
+    model = dataclasses.replace(model, interval_min=interval_min, age_min=model.warm_up_min + history_min)
     with dongle.claimed(args.adapter):
-        asyncio.run(_serve(args, Model(**MODELS[args.model] | fields), readings))
+        asyncio.run(_serve(args, model, readings))
 
 
 def _generated(interval_min: int, history_min: int) -> Iterator[Timed]:

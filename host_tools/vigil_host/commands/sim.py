@@ -16,6 +16,7 @@ from vigil_host.sim import faults
 from vigil_host.sim.hardware import CHIPS
 from vigil_host.sim.lives import DAY_S
 from vigil_host.sim.plan import DEMO_DAYS, MOST_DAYS, Plan
+from vigil_host.sim.radio import MODELS
 
 _LONGEST_TIMELINE = 40
 
@@ -105,6 +106,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="how fast its clock runs",
     )
     add("--needs-calibration", action="store_true", help="not fit for dosing until two fingersticks")
+    add("--sensor-model", choices=MODELS, help="another maker's habits; ncs and nrf5 are paired on the page")
+    add("--meter", action="store_true", help="fingersticks come from a Bluetooth meter; FILE needs no more")
 
 
 def run(args: argparse.Namespace) -> None:
@@ -114,6 +117,10 @@ def run(args: argparse.Namespace) -> None:
         raise VigilError("--factory-new and --port are for the browser page: leave out --headless")
     if args.json and not args.headless:
         raise VigilError("--json needs --headless")
+    if args.sensor_model in ("ncs", "nrf5") and (args.open_sensor or not args.factory_new):
+        raise VigilError(f"--sensor-model {args.sensor_model} is paired by hand: use it with --factory-new")
+    if args.meter and args.radio != "nimble":
+        raise VigilError("--meter needs a radio that can pair: leave out --radio btstack")
     if outside := sim_live.chosen(args):
         sim_live.run(args, outside, _plan(args))
         return
@@ -167,7 +174,10 @@ def _plan(args: argparse.Namespace) -> Plan:
         days=args.days,
         seed=args.seed,
         factory_new=args.factory_new,
-        sensor=_given(sensor) | ({"pin": None} if args.open_sensor else {}),
+        meter=args.meter,
+        sensor=MODELS[args.sensor_model or "vigil"]
+        | _given(sensor)
+        | ({"pin": None} if args.open_sensor else {}),
         hardware=_given(hardware),
         **chosen,
     )

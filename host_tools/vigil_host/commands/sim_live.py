@@ -21,6 +21,8 @@ _SIMULATED_ONLY = (
     "sensor_interval_min",
     "sensor_drift_ppm",
     "needs_calibration",
+    "sensor_model",
+    "meter",
 )
 
 

@@ -23,7 +23,7 @@ class RecordedLife:
     """Plays a trace from its first reading, which comes as the simulator's set-up ends."""
 
     def __init__(self, trace: Trace, days: float | None = None) -> None:
-        self._first_s = trace.readings[0].time_s
+        self._first_s = (trace.readings or trace.events)[0].time_s
         if days:
             end_s = self._first_s + days * DAY_S
             readings = [reading for reading in trace.readings if reading.time_s <= end_s]
@@ -31,7 +31,7 @@ class RecordedLife:
             trace = dataclasses.replace(trace, readings=readings, events=events)
         self.trace = trace
         self.start = trace.local_time(self._first_s)
-        self.length_s = float(trace.readings[-1].time_s - self._first_s)
+        self.length_s = float((trace.readings or trace.events)[-1].time_s - self._first_s)
         steps_s = [later.time_s - one.time_s for one, later in itertools.pairwise(trace.readings)]
         self.interval_min = min(max(round(statistics.median(steps_s or [300]) / 60), 1), 15)
         shift_s = SET_UP_S - self._first_s

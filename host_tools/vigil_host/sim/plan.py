@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from vigil_host.data.trace import Trace
 from vigil_host.errors import VigilError
+from vigil_host.sim import metering
 from vigil_host.sim.faults import Fault
 from vigil_host.sim.hardware import PICO_W_DATA_KB
 from vigil_host.sim.lives import DAY_S, GeneratedLife, Life, RecordedLife
@@ -53,13 +54,14 @@ class Plan:
     settings: dict[str, Any] = field(default_factory=dict)
     sensor: dict[str, Any] = field(default_factory=dict)
     hardware: dict[str, Any] = field(default_factory=dict)
+    meter: bool = False
 
     def life(self) -> Life:
         if not self.trace:
             return GeneratedLife(
                 MORNING, self.days or DEMO_DAYS, self.sensor.get("interval_min", 5), self.seed
             )
-        if not self.trace.readings:
+        if not (self.trace.readings or (self.meter and self.trace.events)):
             raise VigilError(f"{self.name}: has no glucose readings")
         life = RecordedLife(self.trace, self.days)
         if life.length_s > MOST_DAYS * DAY_S:
@@ -79,10 +81,17 @@ class Plan:
             start=life.start,
             seed=self.seed,
             capture=capture,
+            expose=metering.EXPOSED if self.meter else (),
             **hardware,
         ) as sim:
             scene = Scene(sim)
             wearer = Wearer(scene, self.seed)
+            if self.meter:
+                carried = metering.Metering(
+                    wearer, not self.factory_new, not self.trace or bool(self.trace.readings)
+                )
+                if not self.trace:
+                    scene.start(carried.test_daily())
             life.begin(wearer)
             for fault in self.faults:
                 fault.schedule(wearer)

@@ -38,7 +38,9 @@ class Meter(Menu):
         if latest := meter.latest:
             value = latest.text or words.glucose(receiver, latest.value, True)
             rows.append((22, widgets.pair, value, words.ago(receiver.clock.now_s() - latest.time_s)))
-        if meter.skipped:
+        if receiver.settings.power_saving:
+            rows += widgets.paragraph("Saving power: fetch by hand.", SMALL, AMBER)
+        elif meter.skipped:
             rows.append((22, widgets.pair, "Control or faulty", f"{meter.skipped} left out"))
         return rows + [(4, widgets.blank)]
 

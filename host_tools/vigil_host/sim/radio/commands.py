@@ -1,5 +1,7 @@
 """HCI commands for a central. A controller that has been asked about the extended ones refuses the others."""
 
+from typing import Any
+
 from bumble import hci
 from bumble.device import Device
 
@@ -7,7 +9,7 @@ _OWN = hci.OwnAddressType.RANDOM
 _PHY_1M = 1
 
 
-def scan(device: Device, on: bool, active: bool = False) -> list[hci.HCI_Command]:
+def scan(device: Device, on: bool, active: bool = False) -> list[Any]:
     if device.supports_le_extended_advertising:
         return [
             hci.HCI_LE_Set_Extended_Scan_Parameters_Command(_OWN, 0, _PHY_1M, [active], [96], [48])
