@@ -1,8 +1,7 @@
 """The heap and flash of following and uploading over TLS: python tests/trials/network_heap.py [follow upload]
 
 It builds 32-bit MicroPython with the firmware frozen and with mbedTLS as an RP2040 has it: allocating from
-the same heap. The site's chain has Let's Encrypt's RSA key sizes, the receiver has 90 days of data, and
-the heap is the budget less what must stay spare.
+the same heap. The site's chain has Let's Encrypt's RSA key sizes, and the receiver has 90 days of data.
 """
 
 import sys
@@ -40,6 +39,7 @@ _FLAGS = (
     "-DMICROPY_FLOAT_IMPL=MICROPY_FLOAT_IMPL_FLOAT -DMICROPY_TRACKED_ALLOC=1 "
     "-msse2 -mfpmath=sse -Wno-error -g0"
 )
+_IN_USE = "(shell.receiver.uploader or shell.receiver.link)"
 
 
 def build():
@@ -71,6 +71,7 @@ def _started(role, site, root, interpreter, heap_kb):
     sim = sites.receiver(role, site, roots=[root], **options)
     sim.power_off()
     months = {name: data for name, data in history.data_files().items() if not name.startswith("tables/")}
+    sim.flash.write(dict.fromkeys(name for name in sim.flash.read() if name.startswith("journal/")))
     sim.flash.write({"followed/" * (role == "follow") + name: data for name, data in months.items()})
     sim.power_on()
     site.entries.clear()
@@ -88,45 +89,50 @@ def _started(role, site, root, interpreter, heap_kb):
     return sim
 
 
-def measure(role, interpreter, heap_kb):
-    """A new handshake and a reading on every screen. Returns the screens on which either failed."""
+def _reconnects(sim, site, role):
+    """Whether a new handshake, and the next reading, go through."""
+    before = site.connections
+    sim.evaluate(_IN_USE + "._site.close()")
+    site.add(125) if role == "follow" else sim.reading(125)
+    sim.run(50 if role == "follow" else 20)
+    problem = sim.evaluate(_IN_USE + ".problem")
+    sim.run(0 if role == "follow" else 280)
+    return site.connections > before and problem in ("", "no_readings")
+
+
+def measure(role, interpreter):
     authority = sites.Authority(heavy=True)
     with sites.Site(authority.context()) as site:
-        site.mischief = lambda it: it.send(*it.answer()) and "count=24" in it.path  # hang up after each poll
         with _started(role, site, authority.root, interpreter, 1024) as twin:
             ways = heap._find_ways(twin)
-        with _started(role, site, authority.root, interpreter, heap_kb) as sim:
+        with _started(role, site, authority.root, interpreter, heap.HEAP_KB) as sim:
             sim.set(screen_timeout_s=600)
-            heap._load_probe(sim)
-            failed, fullest = [], (0, "")
+            credit_bytes = heap._capacity_bytes(interpreter, heap.HEAP_KB) - sum(sim.heap()[:2])
+            credit_bytes += heap._load_probe(sim)
+            spare_kb, failed = {}, []
             for name, way in ways.items():
                 sim.screen(wake=True)
-                sim.evaluate(f"probe.go_home(shell) or probe.follow(shell, '{way}')")
-                before = site.connections
-                site.add(125) if role == "follow" else sim.reading(125)
-                sim.run(55 if role == "follow" else 20)
-                fullest = max(fullest, (sim.heap().used_bytes, name))
-                problem = sim.evaluate("(shell.receiver.uploader or shell.receiver.link).problem")
-                if problem or site.connections == before:
-                    failed.append(f"{name} ({problem})")
-                sim.run(5 if role == "follow" else 280)
-            faults = sim.status()["faults"]
-            print(f"{role}: {len(ways)} screens, {site.connections} handshakes in a heap of {heap_kb} KB")
-            print(f"  most held between requests: {fullest[0] / 1024:.0f} KB, on {fullest[1]}")
-            print(f"  failed on {len(failed)}: {failed[:5]}; faults {faults}; boots {len(sim.device.boots)}")
-            print(*sim.crashes(), sep="\n")
+                least_bytes = sim.evaluate(f"probe.go_home(shell) or probe.follow(shell, '{way}')")[1]
+                spare_kb[name] = (least_bytes + credit_bytes) / 1024
+                if not _reconnects(sim, site, role):
+                    failed.append(name)
+                    sim.evaluate("probe.go_home(shell)")
+                    _reconnects(sim, site, role)
+            fullest = min(spare_kb, key=spare_kb.get)
+            print(f"{role}, in {heap.HEAP_KB} KB: at least {spare_kb[fullest]:.1f} KB spare, on {fullest}")
+            print(f"  a handshake failed on {len(failed)} of {len(ways)} screens {failed[:5]}")
+            print(f"  faults: {sim.status()['faults']}", *sim.crashes(), sep="\n")
+        for heap_kb in range(heap.HEAP_KB - heap.SPARE_KB, heap.HEAP_KB + 1, 5):
+            with _started(role, site, authority.root, interpreter, heap_kb) as sim:
+                sim.evaluate(heap._FORGET_CONSOLE)
+                if all(_reconnects(sim, site, role) for _ in range(5)):
+                    print(f"  handshakes on the home screen work in {heap_kb} KB")
+                    break
 
 
 if __name__ == "__main__":
-    code = {
-        name: text for name, text in freezing.package_sources().items() if "/net/" in name or "/site." in name
-    }
-    print(
-        "Network code as .mpy:",
-        sum(len(bundle.compile_module(*one, "armv6m")) for one in code.items()),
-        "bytes",
-    )
+    code = [one for one in freezing.package_sources().items() if "/net/" in one[0] or "/site." in one[0]]
+    print("Network code as .mpy:", sum(len(bundle.compile_module(*one, "armv6m")) for one in code), "bytes")
     interpreter = build()
-    for word in sys.argv[1:] or ("follow", "upload"):
-        role, _, heap_kb = word.partition("=")
-        measure(role, interpreter, int(heap_kb or heap.HEAP_KB - heap.SPARE_KB))
+    for role in sys.argv[1:] or ("follow", "upload"):
+        measure(role, interpreter)
