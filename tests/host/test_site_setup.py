@@ -8,7 +8,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from support import needs
+from support import browser, needs
 from support.sites import HOST, TOKEN, Authority, Site
 from vigil.net import http
 from vigil.net.cursor import Cursor
@@ -195,3 +195,17 @@ def test_sim_follows_xdrip_in_real_time_and_keeps_what_it_had(vigil, tmp_path, m
         second = json.loads(printed)
     assert "refuses this token" in warning and "mistyped" not in warning + printed
     assert (second["readings_stored"], second["readings_sent"], second["link_problem"]) == (12, 0, "refused")
+
+
+@pytest.mark.slow
+def test_the_page_asks_for_a_click_sounds_a_followed_low_and_hides_the_number_once_it_stops(tmp_path):
+    with Site() as site:
+        site.add(50)
+        options = "--follow", site.url("127.0.0.1"), "--token", TOKEN, "--data", tmp_path
+        with browser.serving(*options) as url, browser.page_at(url) as page:
+            page.locator("#problem", has_text="Click this page").wait_for()
+            page.click("h1")
+            page.locator("#alarm", has_text="urgent low").wait_for()
+            assert not page.is_visible("#pause") and page.is_visible("#screen")
+            page.route("**/state*", lambda route: route.fulfill(body="gone"))
+            page.locator("#screen").wait_for(state="hidden")

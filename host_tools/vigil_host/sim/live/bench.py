@@ -40,6 +40,7 @@ class LiveBench(Bench):
                 self._run(0, now)
         except VigilError as error:
             self.stopped_because = str(error)
+            sim.power_off()  # a frozen screen would show an old number as current
 
     def load(self, trace: Trace, name: str) -> None:
         raise VigilError(_ONLY_SIMULATED)

@@ -38,7 +38,7 @@ class _Owner(Wearer):
 
 
 class RealLife:
-    """The last day of the receiver's own journal, which is all that the simulator knows of the wearer."""
+    """The last day or two of the receiver's own journal, which is all that is known of the wearer."""
 
     length_s = math.inf
 
@@ -79,9 +79,10 @@ class RealLife:
 
     def _read_journal(self, now_s: int) -> None:
         shift_s = round(self._sim.now_s) - now_s
+        first_s = (now_s // DAY_S - 1) * DAY_S  # fixed for a day: the page redraws when the count changes
         with self._sim._data_folder() as folder:
             journal = Journal(str(folder / self._sim.store))
-            readings, events = list(journal.readings(now_s - DAY_S)), list(journal.events(now_s - DAY_S))
+            readings, events = list(journal.readings(first_s)), list(journal.events(first_s))
         self._estimates = {at_s: mg_dl for at_s, mg_dl in self._estimates.items() if at_s >= now_s - DAY_S}
         self.deeds = [Event(event.time_s + shift_s, event.kind, event.value) for event in events]
         self._scene.samples[:] = [

@@ -22,6 +22,7 @@ from vigil_host.sim.simulator import DEVICES, Refused, Simulator, _first_files
 
 _STEP_S = 0.02  # the longest that an event from outside waits
 _SUSPENDED_S = 120
+_PRINTED_BYTES = 1 << 20
 _CLOCKS_PART_S = 2
 
 
@@ -120,6 +121,14 @@ class LiveSimulator(Simulator):
     def now(self) -> datetime:
         """The computer's local time, which follows daylight saving."""
         return datetime.fromtimestamp(self.started_s + self.now_s)
+
+    def _new_lines(self) -> list[str]:
+        """Months of answers to `status` would fill the disk."""
+        lines = super()._new_lines()
+        if self._printed_bytes > _PRINTED_BYTES:
+            self.device._console.write_bytes(b"")
+            self._printed_bytes = 0
+        return lines
 
     def stored(self) -> Trace:
         with self._data_folder() as folder:

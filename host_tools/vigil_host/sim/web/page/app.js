@@ -22,6 +22,7 @@ let drawn = "";
 let refusal = "";
 let sending = Promise.resolve();
 let unsent = 0;
+let warned_s = 0;
 let upload; // the chosen file, and the answers given about it so far
 
 // In order: a release must not overtake its press.
@@ -102,17 +103,32 @@ function showHistory() {
   drawn = key;
 }
 
+// Somebody may be relying on a live receiver: once it has stopped, show no number, and do not keep quiet.
+function warnOfStop() {
+  if (!state.is_live) return;
+  $("screen").style.visibility = "hidden";
+  const now_s = Math.floor(performance.now() / 1000);
+  if ($("sound").checked && now_s >= warned_s + 3) {
+    warned_s = now_s;
+    sound.play([[now_s, now_s + 0.5, 2000, 0.5]]);
+  }
+}
+
 async function poll() {
   try {
     await sending;
     state = await (await fetch(`state?since=${state.now_s}&plot=${state.plot_key}`)).json();
   } catch {
     complain("The simulator has stopped. Run vigil sim again.");
+    warnOfStop();
     setTimeout(poll, 1000);
     return;
   }
   setTimeout(poll, POLL_MS);
-  complain(state.stopped_because || refusal);
+  const is_mute = state.is_live && !sound.is_enabled();
+  complain(state.stopped_because || refusal || (is_mute ? "Click this page once, or your browser will not play the alarms." : ""));
+  $("screen").style.visibility = "";
+  if (state.stopped_because) warnOfStop();
   showDevice();
   if (!unsent) showControls();
   showHistory();

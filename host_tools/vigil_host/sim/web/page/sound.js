@@ -18,6 +18,8 @@ export function enable() {
   audio.resume();
 }
 
+export const is_enabled = () => audio?.state === "running";
+
 export function play(pulses) {
   if (!audio || !pulses.length) return;
   const ahead_s = pulses[0][0] + lag_s - audio.currentTime;
