@@ -3,14 +3,19 @@
 import json
 import struct
 from datetime import timedelta
+from pathlib import Path
 
 import pytest
 
 from support import needs
 from support.meters import EXPOSED, METER, live_on_a_meter, pair_meter, prick
 from vigil import records
+from vigil.sensor.pairing import JUST_WORKS, SHOWN
 from vigil_host.sim import packets
 from vigil_host.sim.simulator import Simulator
+
+
+SAMPLE = Path(__file__).parents[1] / "samples" / "link-v2"
 
 
 def wait_for(sim, condition):
@@ -177,6 +182,18 @@ def test_the_simulator_plays_a_file_of_fingersticks_through_a_meter(vigil, tmp_p
     assert (status, summary["events_logged"], summary["alarms"], summary["faults"]) == (0, 3, [], [])
     capture = (tmp_path / "out/ble.btsnoop").read_bytes()
     assert all(struct.pack("<HB", 0xB000 | mg_dl, 0x12) in capture for mg_dl in (140, 201, 99))
+
+
+def test_the_stored_sample_opens(sim):
+    sim.power_off()
+    sim.flash.write({f"state/{path.name}": path.read_bytes() for path in (SAMPLE / "state").iterdir()})
+    sim.power_on()
+    sim.run(1)
+    assert sim.evaluate("receiver.link.name, receiver.link._choice.pin") == ["Nordic_CGMS", JUST_WORKS]
+    assert sim.evaluate(f"{METER}.name, {METER}._choice.pin") == ["Meter+0123", SHOWN]
+    progress = f"[(number, dating.skew_s) for number, dating in [{METER}._load({METER}._choice.address)]][0]"
+    assert sim.evaluate(progress) == [417, -790000000]
+    assert not sim.status()["faults"]
 
 
 def test_the_published_meter_packets_decode_on_the_device(sim):
