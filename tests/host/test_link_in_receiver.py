@@ -3,6 +3,8 @@
 import pytest
 
 from vigil import records
+from vigil_host.sim import faults
+from vigil_host.sim.plan import Plan
 from vigil_host.sim.simulator import Simulator
 
 
@@ -69,3 +71,15 @@ def test_a_calibration_and_a_replacement_are_stored_as_steps():
         readings = sim.stored().readings
         assert stored_mg_dl(sim) == [100, 100, 130, 130, 160, 160]
         assert [bool(reading.flags & records.STEP) for reading in readings] == [True, False] * 3
+
+
+@pytest.mark.parametrize("saves_power", [False, True])
+def test_the_habits_of_real_sensors_cost_no_reading(saves_power):
+    kinds = ("asks-security", "pairing-drops", "private", "no-count")
+    habits = tuple(faults.parse(f"{kind}@{20 + 30 * at}m+20m") for at, kind in enumerate(kinds))
+    plan = Plan(days=0.11, faults=habits, settings={"power_saving": saves_power})
+    life = plan.life()
+    with plan.running(life) as (sim, scene, _, _):
+        scene.run_until(life.length_s + 200)
+        assert len(sim.stored().readings) == len(scene.samples) > 30
+        assert (sim.sensor.pairings, sim.status()["problem"], sim.crashes()) == (1, "", [])

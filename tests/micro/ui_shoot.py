@@ -168,7 +168,7 @@ def _other_pairings(scene):
         shell.open("sensor.Pairing", None)
         shell.top().without_pin = list
         yield "Pairing: " + (link.problem or link.state)
-        scene.press("o")
+        shell.top().ok()
         yield f"Pairing: {link.problem or link.state}, then"
     link.problem, kept = "", link.meter
     link.meter = meter = type(link)()

@@ -48,7 +48,7 @@ class Meter(Menu):
         meter, shell = self._meter(), self.shell
         new: Row = ("Pair a meter", "", self._find)
         if not meter:
-            return (new,)
+            return (new,) if hasattr(self.receiver.link, "open_meter") else ()
         question = "Its results are kept. New ones must be typed in."
         return (
             ("Listening…" if meter.is_scanning else "Fetch results now", "", meter.scan),

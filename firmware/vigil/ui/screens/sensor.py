@@ -55,7 +55,7 @@ class Sensor(Menu):
         link, shell = self.receiver.link, self.shell
         new: Row = ("Pair a sensor", "", "sensor.Find")
         meter: list[Row] = []
-        if link.can_pair and hasattr(link, "open_meter"):
+        if link.can_pair:
             meter.append(("Fingerstick meter", "", "meter.Meter"))
         if not link.name:
             return [new] + meter
