@@ -5,9 +5,10 @@ from vigil.alarms import kinds
 from vigil.compat import TYPE_CHECKING, const
 
 if TYPE_CHECKING:
-    from collections.abc import Generator, Iterator
+    from collections.abc import Callable, Generator, Iterator
 
-    from vigil.records import Reading
+    from vigil.receiver import Receiver
+    from vigil.records import Event, Reading
     from vigil.seams import Journal
 
 _PAUSE_S = const(11 * 60)  # alarms of one family that are closer than this are one episode
@@ -31,11 +32,12 @@ class Episode:
 
 
 def newest(
-    journal: "Journal", now_s: int, active: list[int], skip: int, most: int
+    receiver: "Receiver", wants: "Callable[[Event], bool]", skip: int, most: int
 ) -> "Generator[None, None, list[Episode]]":
-    """Newest first. The journal is read backwards, and only as far as these need."""
+    """Newest first, from the beginnings and ends that `wants` takes. It reads back only as far as needed."""
+    journal, now_s = receiver.journal, receiver.clock.now_s()
     latest: dict[int, Episode] = {}  # of each family
-    for kind in active:
+    for kind in receiver.alarms.active():
         if _family(kind) not in latest:
             latest[_family(kind)] = Episode(kind, now_s, 0)
         latest[_family(kind)].unbegun |= 1 << kind
@@ -47,7 +49,7 @@ def newest(
     ):
         steps = []
         for event in journal.events(end_s - _WINDOW_S, end_s, records.ALARM):
-            if event.tag < len(kinds.NAMES) and event.value in (records.ALARM_RAISED, records.ALARM_CLEARED):
+            if wants(event):
                 steps.append((event.time_s, event.tag, event.value == records.ALARM_CLEARED))
                 if len(steps) % _PER_SLICE == 0:
                     yield

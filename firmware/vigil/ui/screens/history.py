@@ -1,5 +1,6 @@
 """The lists of what was logged and of what sounded."""
 
+from vigil import records
 from vigil.alarms import kinds
 from vigil.compat import TYPE_CHECKING, const
 from vigil.ui import words
@@ -80,11 +81,12 @@ class AlarmHistory(_History):
     empty = "No alarms so far."
     _skip = 0
 
+    def wants(self, event: "Event") -> bool:
+        return event.tag < len(words.ALARMS) and event.value in (records.ALARM_RAISED, records.ALARM_CLEARED)
+
     def load(self) -> "Iterator[None]":
         receiver = self.receiver
-        self._events = yield from episodes.newest(
-            receiver.journal, receiver.clock.now_s(), receiver.alarms.active(), self._skip, _PAGE_EVENTS + 1
-        )
+        self._events = yield from episodes.newest(receiver, self.wants, self._skip, _PAGE_EVENTS + 1)
 
     def row(self, event: episodes.Episode) -> "Row":
         receiver, reading = self.receiver, event.reading
