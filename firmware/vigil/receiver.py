@@ -18,8 +18,8 @@ if TYPE_CHECKING:
     from vigil.glucose.engine import Engine
     from vigil.insight.service import Insights
     from vigil.ledger.account import Ledger
-    from vigil.net.uploader import Uploader
     from vigil.records import Event, Reading
+    from vigil.seams import Upload
 
 # Each level of safe mode leaves out more that could be the cause of a crash.
 NORMAL = const(0)
@@ -37,7 +37,7 @@ class Receiver(AlarmCore):
         self.bookkeeper: Bookkeeper | None = None
         self.insights: Insights | None = None
         self.is_backfilling = False
-        self.uploader: Uploader | None = None
+        self.uploader: Upload | None = None
         self._tables = tables or root + "/tables"
         self._profile = ""
         self._timekeeper = self._guard("storage", Timekeeper, self, self._store)

@@ -189,6 +189,17 @@ class Sink(Protocol):
     def stored_offsets(self, session: int) -> Iterator[int]: ...
 
 
+class Upload(Protocol):
+    """The sending of the journal to a site, as the screens see it."""
+
+    name: str
+    problem: str
+    sent_s: int | None
+
+    def problem_text(self) -> str: ...
+    def is_failing(self) -> bool: ...
+
+
 class Sounding(Protocol):
     """What the annunciator plays from."""
 

@@ -8,6 +8,7 @@ import sys
 import pytest
 
 from vigil_host import moved
+from vigil_host.deploy.toolchain.folding import folded
 from vigil_host.paths import FIRMWARE_PACKAGE_DIR
 
 # Lowest first. A module may import from its own floor and from those below; any not named is on the ground.
@@ -17,8 +18,9 @@ FLOORS = (
     ("core.alarm_core", "core.replayer", "core.timekeeper", "monitor", "tracker"),
     ("core.bookkeeper",),
     ("receiver",),
-    ("ui", "dosing.advice"),
-    ("app", "console", "commands"),
+    ("net", "sensor.meter", "power.link", "power.supply", "dosing.advice"),
+    ("ui",),
+    ("app", "console", "commands", "selftest"),
     ("boot",),
 )
 
@@ -62,3 +64,15 @@ def test_a_name_that_never_was_stays_missing():
 def test_a_released_entry_point_still_runs():
     command = [sys.executable, "-m", "vigil_host.image", "--help"]
     assert "board" in subprocess.run(command, capture_output=True, text=True, check=True).stdout
+
+
+def test_builds_fold_constants_but_not_names_that_are_bound_again():
+    imports = "from vigil import a\nfrom vigil.a import X, Z\n"
+    sources = {
+        "vigil/a.py": b"X = const(2)\nY = const(X - 5)\nZ = 7\n",
+        "vigil/b.py": (imports + "v = ('é', a.Y ** X, Z, f'{X}')\n").encode(),
+        "vigil/c.py": b"from vigil import a\ndef f(a):\n    return a.X\n",
+    }
+    result = folded(sources)
+    assert result["vigil/b.py"].decode().splitlines()[2] == "v = ('é', (-3) ** (2), Z, f'{X}')"
+    assert result["vigil/c.py"] == sources["vigil/c.py"]

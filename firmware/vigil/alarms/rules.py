@@ -94,6 +94,8 @@ class Alarms:
         self._delay_high(now.now_s)
         calling_s = self._calling_since_s
         silence_s = calling_s[kinds.SIGNAL_LOSS] or calling_s[kinds.SENSOR_FAULT]
+        if max(verdicts) < MET and not any(self._active) and self.sounding == kinds.NONE:
+            return  # as after nearly every reading
         for kind in kinds.BY_URGENCY:
             if verdicts[kind] >= MET:
                 self._raise(kind, verdicts[kind], now.now_s)

@@ -4,6 +4,7 @@ import re
 import shutil
 from pathlib import Path
 
+from vigil_host.deploy.toolchain.folding import folded
 from vigil_host.paths import FIRMWARE_PACKAGE_DIR
 
 _COMPAT_IMPORT = re.compile(rb"^from vigil\.compat import [\w, ]+(?=\r?$)", re.MULTILINE)
@@ -25,9 +26,8 @@ def lean(source: bytes) -> bytes:
 
 def package_sources() -> Sources:
     paths = sorted(set(FIRMWARE_PACKAGE_DIR.rglob("*.py")) - {_SEAMS})
-    return {
-        path.relative_to(FIRMWARE_PACKAGE_DIR.parent).as_posix(): lean(path.read_bytes()) for path in paths
-    }
+    root = FIRMWARE_PACKAGE_DIR.parent
+    return folded({path.relative_to(root).as_posix(): lean(path.read_bytes()) for path in paths})
 
 
 def frozen_sources() -> Sources:

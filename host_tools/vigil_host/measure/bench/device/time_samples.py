@@ -10,6 +10,7 @@ from vigil.alarms import conditions
 from vigil.alarms.rules import Alarms
 from vigil.glucose.engine import Engine
 from vigil.glucose.risk import RiskTable
+from vigil.ledger.book import Book
 from vigil.records import Reading
 from vigil.store.settings import Settings
 
@@ -20,6 +21,7 @@ class _Samples:
         self._settings.update(wearer.SETTINGS)
         self._engine = Engine(self._settings, table)
         self._alarms = Alarms(self._settings)
+        self._book = Book(self._settings)
         self._now = conditions.Situation()
 
     def filter_step(self, reading: Reading) -> None:
@@ -30,7 +32,10 @@ class _Samples:
         now.now_s, now.mg_dl_x10 = reading.time_s, reading.mg_dl_x10
         now.minute_of_day = reading.time_s // 60 % 1440
         low_mg_dl = conditions.limits(self._settings, now.minute_of_day)[0]
-        self._engine.add_reading(reading, reading.time_s, low_mg_dl)
+        self._engine.add_reading(
+            reading, reading.time_s, low_mg_dl, conditions.warnings(self._settings, now.minute_of_day)
+        )
+        self._book.take(reading)
         now.set_outlook(self._engine, False)
         self._alarms.update(now)
 
@@ -39,12 +44,14 @@ class _Samples:
         engine, take = self._engine, getattr(self, name)
         with open("/data/engine", "rb") as file:
             engine.restore(file.read())
+        self._book = Book(self._settings)
         gc.collect()
         gc.disable()
         costs = []
         for step in steps:
             for event in wearer.events(step):
                 engine.add_event(event, event.time_s)
+                self._book.take(event)
             reading = wearer.reading(step)
             used_bytes, began_us = gc.mem_alloc(), time.ticks_us()
             take(reading)

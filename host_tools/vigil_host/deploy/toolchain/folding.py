@@ -1,0 +1,78 @@
+"""Writes the values of other modules' constants into the source.
+
+MicroPython folds a `const` only in the module that defines it. Elsewhere each use is one or two
+dictionary look-ups.
+"""
+
+import ast
+from collections.abc import Iterator
+from functools import cache
+
+
+def folded(sources: dict[str, bytes]) -> dict[str, bytes]:
+    """`sources` are by path, such as "vigil/units.py". Imports and line numbers stay as they were."""
+    values = {
+        f"{path.removesuffix('.py').replace('/', '.')}.{name}": value
+        for path, source in sources.items()
+        for name, value in _constants(source).items()
+    }
+    return {path: _fold(source, values) for path, source in sources.items()}
+
+
+@cache
+def _tree(source: bytes) -> ast.Module:
+    return ast.parse(source)
+
+
+def _constants(source: bytes) -> dict[str, int]:
+    found: dict[str, int] = {}
+    for statement in _tree(source).body:
+        match statement:
+            case ast.Assign(targets=[ast.Name(name)], value=ast.Call(ast.Name("const"), [expression])):
+                found[name] = eval(ast.unparse(expression), {"__builtins__": {}}, found)
+    return {name: value for name, value in found.items() if type(value) is int}
+
+
+def _imported(tree: ast.Module) -> dict[str, str]:
+    """The full names behind those that the module imports at its top, and binds nowhere else."""
+    names = {
+        alias.asname or alias.name: f"{statement.module}.{alias.name}"
+        for statement in tree.body
+        if isinstance(statement, ast.ImportFrom)
+        for alias in statement.names
+    }
+    for node in ast.walk(tree):
+        match node:
+            case ast.Name(name, ast.Store()) | ast.arg(name) | ast.FunctionDef(name):
+                names.pop(name, None)
+            case ast.ImportFrom(names=aliases) if node.col_offset:
+                for alias in aliases:
+                    names.pop(alias.asname or alias.name, None)
+    return names
+
+
+def _uses(node: ast.AST, names: dict[str, str]) -> Iterator[tuple[ast.expr, str]]:
+    match node:
+        case ast.JoinedStr():  # its parts have no reliable positions
+            pass
+        case ast.Attribute(ast.Name(module), attribute, ast.Load()):
+            yield node, f"{names.get(module)}.{attribute}"
+        case ast.Name(name) if name in names:
+            yield node, names[name]
+        case _:
+            for child in ast.iter_child_nodes(node):
+                yield from _uses(child, names)
+
+
+def _fold(source: bytes, values: dict[str, int]) -> bytes:
+    tree, lines = _tree(source), source.splitlines(keepends=True)
+    uses = sorted(_uses(tree, _imported(tree)), key=lambda use: -use[0].col_offset)
+    for node, name in uses:
+        if name in values and node.lineno == node.end_lineno:
+            line = lines[node.lineno - 1]
+            lines[node.lineno - 1] = b"%b(%d)%b" % (
+                line[: node.col_offset],
+                values[name],
+                line[node.end_col_offset :],
+            )
+    return b"".join(lines)
