@@ -73,14 +73,15 @@ def _sound_distress(board: "Board") -> None:
     """Even safe mode crashes, so nothing is watching the wearer: say so before each further try."""
     import time
 
-    buzzer, motor = board.buzzer(), board.motor()
+    buzzer = board.buzzer()
     for _ in range(_DISTRESS_MS // 2000):
         buzzer.on(3000, True)
         try:
+            motor = board.motor()
             motor.on()
-        except OSError:
-            pass  # the cell is too weak for it
-        time.sleep_ms(1000)
+            time.sleep_ms(1000)
+            motor.off()
+        except OSError:  # the cell is too weak for it, or its driver is what fails
+            time.sleep_ms(1000)
         buzzer.off()
-        motor.off()
         time.sleep_ms(1000)
