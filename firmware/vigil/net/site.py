@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
 _PATIENCE_MS = const(45000)  # a sleeping host takes half a minute to wake
 _PIECE_BYTES = const(256)  # parsed without giving way to the other tasks
+_COLLECT_EVERY_BYTES = const(8 * 1024)
 _FEED_MS = const(250)
 
 
@@ -44,6 +45,8 @@ class Site:
         self._stream: Any = None
         self._root = 0
         self._doubts_date = False
+        if gc.threshold() > _COLLECT_EVERY_BYTES:  # a small heap, which TLS leaves less room to scatter in
+            gc.threshold(_COLLECT_EVERY_BYTES)
 
     def utc_s(self) -> "int | None":
         """Now, by the server's clock; None until it has answered."""
