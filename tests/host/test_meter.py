@@ -14,7 +14,6 @@ from vigil.sensor.pairing import JUST_WORKS, SHOWN
 from vigil_host.sim import packets
 from vigil_host.sim.simulator import Simulator
 
-
 SAMPLE = Path(__file__).parents[1] / "samples" / "link-v2"
 
 

@@ -2,7 +2,7 @@
 
 from vigil import units
 from vigil.alarms import kinds
-from vigil.compat import TYPE_CHECKING, const
+from vigil.compat import TYPE_CHECKING, const, micropython
 from vigil.records import BELOW_RANGE_X10
 
 if TYPE_CHECKING:
@@ -101,6 +101,7 @@ def _verdict(met: bool, lingering: bool) -> int:
     return MET if met else LINGERING if lingering else GONE
 
 
+@micropython.native
 def judge_glucose(now: Situation, settings: "Settings", verdicts: list[int]) -> None:
     value = now.mg_dl_x10
     if value is None:

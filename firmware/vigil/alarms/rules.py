@@ -4,7 +4,7 @@ import struct
 
 from vigil.alarms import conditions, episodes, kinds, policy
 from vigil.alarms.conditions import GONE, MET, UNKNOWN
-from vigil.compat import TYPE_CHECKING, const
+from vigil.compat import TYPE_CHECKING, const, micropython
 from vigil.records import ALARM_ACKNOWLEDGED, ALARM_CLEARED, ALARM_RAISED
 
 if TYPE_CHECKING:
@@ -77,6 +77,7 @@ class Alarms:
                 since_s = min(since_s, self._calling_since_s[kind])
         return now_s - since_s
 
+    @micropython.native
     def update(self, now: "Situation") -> None:
         settings, verdicts = self._settings, self._verdicts
         conditions.judge_glucose(now, settings, verdicts)

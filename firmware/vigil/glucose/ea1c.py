@@ -201,6 +201,7 @@ class Ea1c:
             self._day.add_fingerstick(minute, value)
             self._take_profile(time_s, 0)
 
+    @micropython.native
     def advance(self, time_s: int) -> None:
         """Let time pass without data, so that the rules on its age apply."""
         state = self._state

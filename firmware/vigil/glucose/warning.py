@@ -57,6 +57,7 @@ class LowWarning:
         self.threshold_q8 = threshold_q8
         self.words = array("i", [0] * 5)
 
+    @micropython.native
     def update(self, time_s: int, odds_q8: int, is_low: bool, adapt_s: int = 0) -> bool:
         """`adapt_s` is the time that this reading stands for, if the threshold is to follow the wearer."""
         words = self.words
@@ -94,6 +95,7 @@ class ChosenWarning:
         self._balanced = balanced
         self._own: LowWarning | None = None
 
+    @micropython.native
     def update(self, choice: str, time_s: int, odds_q8: int, is_low: bool) -> bool | None:
         """Call it before the balanced one's `update`. None if that is the one chosen."""
         if choice == "balanced":
