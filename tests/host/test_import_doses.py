@@ -239,6 +239,78 @@ def test_doses_written_in_words_are_a_warning(save):
     assert load(save(diary({"CGM": 100, "Insulin dose": "Novolin R, 4 IU"}))).left_out
 
 
+@pytest.mark.parametrize(
+    ("label", "kind"),
+    [
+        ("Tresiba", LONG_ACTING),
+        ("evening Lantus, left leg", LONG_ACTING),
+        ("long-acting", LONG_ACTING),
+        ("12u basal", LONG_ACTING),
+        ("forgot Lantus", BOLUS),
+        ("Lantus forgotten", BOLUS),
+        ("Levemir and Fiasp", BOLUS),
+        ("long walk", BOLUS),
+        ("basal too low", BOLUS),
+    ],
+)
+def test_a_label_makes_a_dose_long_acting_only_if_it_names_that_dose(save, label, kind):
+    for text in (
+        treatments((420, 0, {"insulin": 12, "notes": label})),
+        f"DAY;TIME;UDT_CGMS;BG_LEVEL;CH_GR;BOLUS;REMARK\n14.03.2025;07:00;;;;12;{label}\n",
+        f'Time,Bolus (U),Notes\n{at(420)},12,"{label}"\n',
+        f'Time,Bolus (U),Type\n{at(420)},12,"{label}"\n',
+    ):
+        found = [event[1:] for event in events(load(save(text))) if event[1] in (BOLUS, LONG_ACTING)]
+        assert found == [(kind, 12000)], text
+
+
+def test_a_small_amount_labelled_basal_is_a_warning(save):
+    trace = load(save(f"Time,Bolus (U),Type\n{at(0)},0.8,basal\n{at(300)},4,meal\n"))
+    assert (events(trace), bool(trace.left_out)) == ([("05:00", BOLUS, 4000)], True)
+
+
+def test_a_combo_bolus_counts_whole_and_priming_not_at_all(save):
+    combo = {"eventType": "Combo Bolus", "duration": 90, "enteredinsulin": 6}
+    text = treatments(
+        (0, 0, combo | {"insulin": 2}),
+        (200, 0, combo | {"relative": 4}),
+        (400, 0, {"insulin": 0.9, "type": "PRIMING"}),
+        (500, 0, {"notes": "soon", "preBolus": 15}),
+    )
+    trace = load(save(text))
+    assert (totals(trace)["boluses"], trace.left_out) == (12, [])
+
+
+def test_a_table_that_borrows_a_name_from_carelink_loses_nothing(save):
+    trace = load(save(diary({"CGM": 100, "bolus_volume_delivered": 3, "Carbs (g)": 30}, count=2)))
+    assert [totals(trace)[part] for part in ("readings", "boluses", "carbs")] == [200, 6, 60]
+
+
+def test_doses_joined_to_a_vendors_export_are_read_or_warned_of(save):
+    entries = f"dateString,sgv,direction,insulin,carbs\n{at(0)}Z,100,Flat,2,25\n"
+    assert [event[1:] for event in events(load(save(entries)))] == [(BOLUS, 2000), (CARBS, 250)]
+    added = entries.replace("insulin,carbs", "Bolus (U),Carbs (g)")
+    assert load(save(added)).left_out == [
+        f"column '{name}' was not read" for name in ("Bolus (U)", "Carbs (g)")
+    ]
+    typed = f"time,type,value,units\n{at(0)}Z,cbg,100,mg/dL\n{at(5)}Z,insulin,4,U\n"
+    assert load(save(typed)).left_out
+
+
+def test_doses_that_were_filled_down_are_a_question(save):
+    def text(units):
+        return "Time,CGM,Bolus\n" + "".join(f"{at(5 * n)},100,{units * (3 <= n < 7)}\n" for n in range(12))
+
+    with pytest.raises(importers.Question, match=r"filled down.*fit no role"):
+        load(save(text(5)))
+    assert totals(load(save(text(0.25))))["boluses"] == 1  # an extended bolus, in parts
+
+
+def test_a_meters_rows_among_a_sensors_are_fingersticks(save):
+    trace = load(save(f"Time,Glucose,Type\n{at(0)},100,cgm\n{at(2)},140,manual\n{at(5)},104,cgm\n"))
+    assert (totals(trace)["readings"], events(trace)) == (204, [("00:02", FINGERSTICK, 1400)])
+
+
 def test_settings_beside_doses_raise_no_question(save):
     trace = load(
         save(diary({"Insulin on board": 2, "Carb ratio": 10, "Bolus (U)": 3, "Bolus type": "Normal"}))

@@ -4,7 +4,7 @@ import re
 from itertools import pairwise
 
 from vigil import records
-from vigil_host.data.importers import plain, values, words
+from vigil_host.data.importers import columns, plain, values, words
 from vigil_host.data.importers.logbook import Basal, Entry, Logbook
 from vigil_host.data.importers.table import ABSENT, Header, Row, Table
 
@@ -14,14 +14,24 @@ _MEAL = r"meal|mahlzeit|repas|comida|pasto|maaltijd|maltid"
 _SENSOR = r"sensor|capteur"
 _PERCENT = r"percent|prozent|pourcent|porcent|procent"
 _GRAMS = r"gram|\bg$"
-_PARADIGM_WIDTH = 39
+_OWN_NAMES = (
+    r"^(bwz|bolus volume|basal ?rate|temp basal|prime|bg reading|bz messwert|sensor ?(gl|[ck]al))|capteur|"
+    r"abgegebene|kh eingabe|daily insulin"
+)
+_LEAST_WIDTH, _PARADIGM_WIDTH = 20, 39
 _SAME_STICK_S = 900  # a meter's value is logged again when it is accepted, and when it calibrates
 _SAME_BOLUS_S, _SAME_MEAL_S = 60, 300
 
 
 def matches(header: Header) -> bool:
     is_medtronic = header.find(r"\bisig\b|\bbwz\b|bolus volume delivered") != ABSENT
-    return is_medtronic and header.find(f"{words.DATE}|{words.TIME}") != ABSENT
+    if not is_medtronic or header.find(f"{words.DATE}|{words.TIME}") == ABSENT:
+        return False
+    if len(header.names) >= _LEAST_WIDTH or header.has("Bolus Source"):
+        return True
+    # Research tables borrow a name or two from CareLink, and call the rest what they like.
+    amounts = {*columns.glucose_columns(header), *columns.dose_columns(header)}
+    return amounts <= set(header.all(_OWN_NAMES))
 
 
 class _Reader:

@@ -15,6 +15,7 @@ from vigil_host.data.importers.values import quoted
 from vigil_host.errors import VigilError
 
 DOSES = (records.CARBS, records.BOLUS, records.BASAL, records.LONG_ACTING)
+KIND_OF_ROW = r"typ|kind|\bart\b|name|categor|event|product|brand|medica"
 
 _KINDS = {
     "bolus": records.BOLUS,
@@ -30,7 +31,7 @@ _NOT_A_LEVEL = (
 )
 _GENERIC = ("value", "reading", "level", "wert", "valeur", "valor", "valore", "waarde", "värde")
 _UNIT_WORDS = ("mg", "dl", "mgdl", "mmol", "l", "mmoll", "g", "in", "result", "measurement", "messwert")
-_SENSOR = r"sensor|capteur|\b(cgm|sgv|sg|egv)\b|interstit|histor"
+SENSOR = r"sensor|capteur|\b(cgm|sgv|sg|egv)\b|interstit|histor"
 _INSULIN = (
     rf"{words.INSULIN}|{words.BRANDS}|basal|\bdos(e|is|age)\b|inje[ck]t|\bsmb\b|correction|korrektur|"
     r"\b(rapid|fast|short|long|slow) ?acting|\b(iu|ie|u)$"
@@ -46,9 +47,12 @@ _FILLER = (
     r"injected|injection|taken|in|de|d|a|of|acting|action|wirkend\w*|csii|pump|pen"
 )
 _GRAMS = r"g|gr|grams?|gramm|grammes|gramos|input|intake|eaten|meal|value|amount|in|de|carbono|net"
+_DOSE_WORD = rf"\b(insulin|bolus|basal|carbs?|carbohydrates?|cho|kh)\b|{words.BRANDS}"
+_AMOUNT = re.compile(r"(?=.*[1-9])\d{1,3}([.,]\d+)?")
 _PER_HOUR = r"rate|\b(u|ie|iu|e|units?) (per )?(hr?|hour)\b"
 _MOST_BOLUS_U, _MOST_CARBS_G, _MOST_BASAL_U_H, _LEAST_LONG_U = 60, 400, 15, 3
 _LEAST_BASAL_U_H, _MOST_SERVINGS = 0.2, 12
+_MOST_SPREAD_U = 1.5  # of an extended bolus, in one row
 _MOST_JUDGED = 3000
 _ENOUGH = 4  # rows, to tell anything from their spacing
 _SENSOR_STEP_S = 65 * 60
@@ -66,7 +70,7 @@ def glucose_columns(header: Header) -> list[int]:
     named = header.all(words.GLUCOSE, without=others)
     ranks = (
         [header.named("glucose_mg_dl", "glucose_mmol_l", "sensor_mg_dl")],
-        [column for column in named if words.says(_SENSOR, header.names[column])],
+        [column for column in named if words.says(SENSOR, header.names[column])],
         [column for column in named if column in with_unit],
         named,
         with_unit,
@@ -112,6 +116,31 @@ def _kind_by_name(name: str) -> int | None:
     return records.BOLUS if _is_only(name, f"{words.INSULIN}|{words.RAPID}", _FILLER) else None
 
 
+def _is_filled_down(amounts: list[tuple[int, float]], least: float) -> bool:
+    repeats = sum(
+        size == next_size > least and 60 <= next_s - time_s <= 900
+        for (time_s, size), (next_s, next_size) in pairwise(amounts)
+    )
+    return repeats >= max(2, len(amounts) / 2)
+
+
+def unread_doses(table: Table) -> list[str]:
+    """The plainly named columns that someone added to a vendor's export, and its layout passed over."""
+    header = table.header
+    return [
+        header.names[column]
+        for column in dose_columns(header)
+        if column not in table.doses
+        and "." not in header.names[column]  # a part of a record, such as its calculation
+        and re.search(_DOSE_WORD, header.folded[column])  # and no "preBolus" or "BolusIsComplete"
+        and _kind_by_name(header.folded[column])
+        and any(
+            _AMOUNT.fullmatch(row[column]) and not any(values.is_amount(row[at]) for at in table.doses)
+            for row in table.rows
+        )
+    ]
+
+
 class _Judge:
     def __init__(self, table: Table, book: Logbook, moments: list[str], time_name: str) -> None:
         self.table, self.book, self.header, self.moments = table, book, table.header, moments
@@ -149,8 +178,15 @@ class _Judge:
             if not re.search(r"\b(hr?|hour)\b", name) and median(sizes) < _LEAST_BASAL_U_H:
                 return "so small that it may be units in five minutes"
             return "too large for U/h" * (median(sizes) > _MOST_BASAL_U_H)
-        if step_s and step_s <= 900 and len(amounts) >= 12 and ("bolus" not in name or median(sizes) > 1.5):
+        if (
+            step_s
+            and step_s <= 900
+            and len(amounts) >= 12
+            and ("bolus" not in name or median(sizes) > _MOST_SPREAD_U)
+        ):
             return "a value every few minutes, like a rate or a running sum"
+        if _is_filled_down(amounts, _MOST_SERVINGS if kind == records.CARBS else _MOST_SPREAD_U):
+            return "its amounts repeat from row to row, as if filled down"
         if kind == records.LONG_ACTING:
             is_often = step_s and step_s < 6 * 3600
             return "may be a pump's rate" * bool("basal" in name and (is_often or min(sizes) < _LEAST_LONG_U))
@@ -170,7 +206,7 @@ class _Judge:
         return ""
 
     def has_other_insulins(self) -> bool:
-        for column in self.header.all(r"typ|kind|\bart\b|name|categor|event|product|brand|medica"):
+        for column in self.header.all(KIND_OF_ROW):
             if any(words.says(words.LONG, cell) for cell in set(self.table.column(column))):
                 return True
         return False
@@ -201,13 +237,13 @@ class _Judge:
         if not filled:
             return
         column, name = filled[0], self.header.folded[filled[0]]
-        if not words.says(f"{words.GLUCOSE}|{_SENSOR}", name):
+        if not words.says(f"{words.GLUCOSE}|{SENSOR}", name):
             if not set(name.split()) <= {*map(words.fold, _GENERIC), *_UNIT_WORDS}:
                 self.doubts[column] = "its name does not say glucose"
                 return
             self.check_one_quantity(column)
         self.roles[READING] = [column]
-        if is_trace(self.header) or words.says(_SENSOR, name):
+        if is_trace(self.header) or words.says(SENSOR, name):
             return
         steps_s = [later - one for (one, _), (later, _) in pairwise(self.amounts(column)) if later > one]
         if len(steps_s) >= _ENOUGH and median(steps_s) > _SENSOR_STEP_S:
@@ -264,10 +300,14 @@ def roles(table: Table, book: Logbook, moments: list[str], taken: list[int]) -> 
 
 def _question(book: Logbook, header: Header, doubts: dict[int, str]) -> Question:
     listed = ", ".join(f"{quoted(header.names[column])} ({doubt})" for column, doubt in doubts.items())
+    has_no_role = re.search("(?i)five minutes|few minutes|filled down|" + words.SERVINGS, listed)
+    caution = ". Servings, sums and amounts for each few minutes fit no role: convert them first" * bool(
+        has_no_role
+    )
     return Question(
         f"{book.path}: it is unclear what these columns hold: {listed}. Say it for each with --column"
         ' "NAME=ROLE": bolus or long-acting (single doses, U), basal-rate (U/h), carbs (single meals, g),'
-        " sensor, fingerstick; or ignore, for totals, repeats and anything else",
+        " sensor, fingerstick; or ignore, for totals, repeats and anything else" + caution,
         "column",
         ROLES,
         tuple(header.names[column] for column in doubts),

@@ -95,6 +95,10 @@ def read(path: Path, options: Options) -> Logbook:
             waiting.append((layout, table))  # a later table may prove the order
     for layout, table in waiting:
         layout.read(table, book)
+    for layout, table in found:
+        if layout.read not in (plain.read, profiles.read):
+            for name in columns.unread_doses(table):
+                book.leave_out(f"column {quoted(name)} was not read")
     book.close()
     if is_guess and not all(entry.text.isascii() for entry in book.entries):
         book.remark("not Unicode, so read as Windows-1252; if its notes look wrong, give --encoding")

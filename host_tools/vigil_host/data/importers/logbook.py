@@ -126,6 +126,7 @@ class Logbook:
 
         `doses` are the columns of insulin and carbohydrate, which no row may lose unremarked.
         """
+        table.doses = doses
         order = self.date_order(table, moments, time_name)
         first_s, last_s = self._needed(moments, order)
         faults: list[tuple[str, bool]] = []

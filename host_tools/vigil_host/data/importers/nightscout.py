@@ -5,7 +5,7 @@ import re
 from typing import Any
 
 from vigil import records
-from vigil_host.data.importers import profiles, times, values, words
+from vigil_host.data.importers import labels, profiles, times, values, words
 from vigil_host.data.importers.logbook import Basal, Logbook
 from vigil_host.data.importers.table import ABSENT, Header, Row, Table
 from vigil_host.data.importers.values import BadValue, quoted
@@ -13,13 +13,14 @@ from vigil_host.data.importers.values import BadValue, quoted
 _KEYS = (
     "type sgv mbg utcOffset isValid eventType insulin insulinType carbs foodType absolute rate duration "
     "glucose glucoseType units notes vigil.kind vigil.value vigil.tag vigil.text vigil.flags "
-    "percent relative enteredBy device insulinInjections durationInMilliseconds profileJson percentage"
+    "percent relative enteredBy device insulinInjections durationInMilliseconds profileJson percentage "
+    "enteredinsulin"
 )
 _TIMES = ("date", "created_at", "dateString", "sysTime", "timestamp", "mills")
 _OFFSET = re.compile(r"\d:\d\d(:\d\d(\.\d+)?)?\s?(GMT|UTC)?[-+]\d\d")
 _COUNT = re.compile(r"\d+(\.\d*)?|\d\.\d{7,}[eE]\+?\d+")
 LEAST_SGV = 13  # below it, Dexcom's error codes
-_DOSES = ("insulin", "carbs", "absolute", "rate")
+_DOSES = ("insulin", "enteredinsulin", "carbs", "absolute", "rate")
 
 
 def matches(header: Header) -> bool:
@@ -59,6 +60,8 @@ class _Reader:
             return
         if item["sgv"]:
             self._reading(item)
+            if item["insulin"] or item["carbs"]:  # a table that joins entries and treatments
+                self._treatment(item)
             return
         if item["vigil.kind"]:
             self._own_event(item)
@@ -104,11 +107,19 @@ class _Reader:
     def _insulin(self, item: dict[str, str], kind: str, minutes: float) -> None:
         book = self.book
         units = values.number(item["insulin"] or "0")
-        if kind == "combo bolus" and item["relative"]:  # the extended part, as a rate
-            units += values.number(item["relative"]) * minutes / 60
+        if item["type"] == "PRIMING":  # AndroidAPS: it filled the tube, not the wearer
+            return
+        if kind == "combo bolus" and (item["relative"] or item["enteredinsulin"]):
+            if item["relative"]:  # the extended part, as a rate
+                units += values.number(item["relative"]) * minutes / 60
+            else:
+                units = max(units, values.number(item["enteredinsulin"]))
             book.remark("an extended bolus is read as given all at its start")
         # xDrip+ adds up its injections, and lists them by name.
         injections = _injections(item["insulinInjections"])
+        if not (injections or item["insulinType"] or words.says(words.LONG, kind) or book.source is None):
+            labels.add_injection(book, units, item["notes"])
+            return
         long_u = sum(amount for name, amount in injections if words.says(words.LONG, name))
         if words.says(words.LONG, f"{item['insulinType']} {kind}"):
             long_u = units

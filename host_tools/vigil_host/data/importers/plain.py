@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from vigil import records
 from vigil_host.data import trace_format
-from vigil_host.data.importers import columns, times, values, words
+from vigil_host.data.importers import columns, labels, times, values, words
 from vigil_host.data.importers.logbook import READING, Basal, Logbook
 from vigil_host.data.importers.table import ABSENT, Header, Row, Table
 from vigil_host.data.importers.values import BadValue, quoted
@@ -13,6 +13,7 @@ from vigil_host.errors import VigilError
 
 _NOT_A_MOMENT = r"zone|offset|duration|transmitter|elapsed|in range|source|type|mahlzeit"
 _OTHER_MOMENT = r"\bend|creat|updat|modif|upload|sync|receiv|export|insert"
+_METER = rf"{words.FINGERSTICK}|^(manual|bgm?|blood)$"
 _CLOCK = re.compile(r"\d\d?[:.]\d\d([:.]\d\d)?( ?[ap]\.? ?m\.?)?", re.IGNORECASE)
 
 
@@ -128,6 +129,16 @@ def _check_shape(table: Table, book: Logbook, glucose: int) -> None:
                 table.overflow[number].append(row[glucose + 1])
 
 
+def _device_kind(table: Table, glucose: int) -> int:
+    """The column that tells a sensor's values from a meter's, where one column holds both."""
+    for column in table.header.all(f"{columns.KIND_OF_ROW}|source|device|method"):
+        names = {row[column] for row in table.rows if row[glucose]}
+        meters = {name for name in names if words.says(_METER, name)}
+        if meters and any(words.says(f"{columns.SENSOR}|cbg|libre|dexcom", name) for name in names - meters):
+            return column
+    return ABSENT
+
+
 class _Reader:
     def __init__(self, table: Table, book: Logbook, roles: dict[int, list[int]]) -> None:
         header, self.book = table.header, book
@@ -143,12 +154,14 @@ class _Reader:
         self.minutes = (
             header.find("duration", r"\bmin") if records.BASAL in roles and not self.is_trace else ABSENT
         )
+        self.labels = [] if self.is_trace else [*header.all(columns.KIND_OF_ROW), self.note]
+        self.device_kind = ABSENT if self.is_trace else _device_kind(table, self.glucose)
         self.units = header.named("unit", "units", "glucose unit", "einheit", "unité", "unidad")
         hints = [table.rows[0][self.units]] if table.rows else []
         self.unit = book.unit(table, self.glucose, *hints)
         self.meter_units = {at: book.unit(table, at, *hints) for at in roles.get(records.FINGERSTICK, ())}
         self.used = {self.glucose, self.note, self.units, self.left_out, self.minutes, *self.extras.values()}
-        self.used.update((self.time_lost,), *self.events.values())
+        self.used.update((self.time_lost, self.device_kind), *self.events.values())
 
     def _is_there(self, cell: str) -> bool:
         """Other tables mark an empty cell NA or null. In a trace that is a fault."""
@@ -172,6 +185,8 @@ class _Reader:
             amount = sum(values.number(row[column]) for column in filled) if filled[1:] else row[filled[0]]
             if kind == records.BASAL and row[self.minutes]:
                 book.basal(Basal.DELIVERED, amount, values.minutes(row[self.minutes]))
+            elif kind == records.BOLUS and self.labels:
+                labels.add_injection(book, amount, *(row[column] for column in self.labels))
             else:
                 book.amount(kind, amount, trace_format.tag_number(kind, tag), label)
         if row[self.time_lost]:
@@ -183,8 +198,11 @@ class _Reader:
             book.note(trace_format.unguard(row[self.note]))
         if (cell := row[self.glucose]) and self._is_there(cell):
             unit = row[self.units] and values.unit_in(row[self.units]) or self.unit
-            mg_dl_x10, beyond = values.glucose(cell, unit)
-            book.reading(mg_dl_x10, beyond | flags)
+            if row[self.device_kind] and words.says(_METER, row[self.device_kind]):
+                book.fingerstick(cell, unit)
+            else:
+                mg_dl_x10, beyond = values.glucose(cell, unit)
+                book.reading(mg_dl_x10, beyond | flags)
 
     def _read_extras(self, row: Row) -> tuple[int, str, str]:
         """The flags of the row's reading, and the tag and label of its event."""

@@ -1,6 +1,7 @@
 """What every kind of file becomes: named columns, and rows of text."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 
@@ -72,6 +73,7 @@ class Table:
     member: str = ""  # the name of the file in an archive
     # Cells beyond the last column, by the number of the row.
     overflow: dict[int, list[str]] = field(default_factory=dict)
+    doses: Sequence[int] = ()  # the columns of insulin and carbohydrate that its layout has read
 
     def place(self, number: int) -> str:
         sheet = f"sheet {values.quoted(self.title)}, " if self.title else ""

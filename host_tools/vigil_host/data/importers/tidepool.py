@@ -97,12 +97,14 @@ class _Reader:
             )
         elif kind == "food":
             book.amount(records.CARBS, _nested(item, "nutrition.carbohydrate.net"), 0, item["name"])
-        elif kind == "insulin":
+        elif kind == "insulin" and _nested(item, "dose.total"):
             is_long = _nested(item, "formulation.simple.actingType") in ("long", "intermediate")
             book.amount(records.LONG_ACTING if is_long else records.BOLUS, _nested(item, "dose.total"))
         elif kind == "physicalactivity" and item["duration.units"] in _MINUTES:
             minutes = values.number(item["duration.value"]) * _MINUTES[item["duration.units"]]
             book.amount(records.ACTIVITY, minutes, 0, item["name"])
+        elif values.is_amount(item["value"]) and words.says(f"{words.INSULIN}|{words.CARBS}|meal", kind):
+            book.leave_out(f"records of type {quoted(kind)}, whose amount is not where Tidepool puts it")
         if kind in ("wizard", "bolus"):  # in grams, even if the pump showed exchanges
             book.amount(records.CARBS, item["carbInput"])
 

@@ -41,12 +41,12 @@ CARBS = (
 )
 SERVINGS = r"serving|portion|porti|porci|porzion|porco|racion|exchange|annos|\bbe\b|\bke\b"
 INSULIN = r"insulin|bolus|\bbolo\b|инсулин"
-_RAPID_BRANDS = r"novorapid|novolog|humalog|fiasp|lyumjev|apidra|admelog|\baspart\b|lispro|glulisin"
+RAPID_BY_NAME = r"novorapid|novolog|humalog|fiasp|lyumjev|apidra|admelog|\baspart\b|lispro|glulisin"
 LONG_BY_NAME = r"glargin|lantus|levemir|detemir|tresiba|degludec|toujeo|basaglar|semglee|\bnph\b|insulatard"
-BRANDS = f"{_RAPID_BRANDS}|{LONG_BY_NAME}"
+BRANDS = f"{RAPID_BY_NAME}|{LONG_BY_NAME}"
 RAPID = (
     r"fast|rapid|short|schnell|kurz|\bsnel|\bkort|snabb|hurtig|nopea|pika|szybko|rychl|bolus|быстр|коротк|"
-    + _RAPID_BRANDS
+    + RAPID_BY_NAME
 )
 LONG = r"\blong|\blang|depot|\blent[ao]?e?\b|prolong|\bpitka|dlugo|dlouh|basal|длител|" + LONG_BY_NAME
 FINGERSTICK = (

@@ -1,7 +1,7 @@
 """The CSV that xDrip+ exports, in SiDiary's format."""
 
 from vigil import records
-from vigil_host.data.importers import nightscout, plain, values, words
+from vigil_host.data.importers import labels, nightscout, plain, values
 from vigil_host.data.importers.logbook import Logbook
 from vigil_host.data.importers.table import Header, Row, Table
 
@@ -31,9 +31,9 @@ def read(table: Table, book: Logbook) -> None:
             book.reading(*nightscout.beyond_range(*values.glucose(row[sensor], unit)))
         book.fingerstick(row[meter], unit)
         book.amount(records.CARBS, row[carbs])
-        is_long = words.says(words.LONG_BY_NAME, row[remark])
-        book.amount(records.LONG_ACTING if is_long else records.BOLUS, row[bolus])
-        if values.is_amount(row[bolus]) and not is_long:
+        before = len(book.entries)
+        labels.add_injection(book, row[bolus], row[remark])
+        if any(entry.kind == records.BOLUS for entry in book.entries[before:]):
             book.remark("xDrip+ exports every insulin as a bolus; it was read as rapid-acting unless named")
         book.note(row[remark])
 
