@@ -16,7 +16,7 @@ from vigil_host.data.trace import START_S, Trace
 from vigil_host.data.trace_format import write_trace
 from vigil_host.report import wording
 from vigil_host.report.page import PALE_BLUE, PALE_RED, Shape, Text
-from vigil_host.report.subject import Subject
+from vigil_host.report.subject import Subject, whole_percents
 
 LOCAL_S = 9204 * 86400  # 14 March 2025
 
@@ -131,3 +131,15 @@ def test_the_pdf_draws_its_text_in_fonts_that_it_carries(vigil, tmp_path):
     )
     families = set(re.findall(r'family="([^"]*)"', listing.stdout))
     assert families and all("DejaVu" in family for family in families)
+
+
+def test_a_great_deal_of_time_low_is_called_urgent_once():
+    much = found(wearer(spells=[(range(14), 1, 3, 60), (range(14), 13, 15, 60)]))
+    assert ["call the care team today" in words.suggestion for words in much] == [True, False]
+    assert "today" not in found(wearer(spells=[(range(14), 1, 2, 60)]))[0].suggestion
+
+
+def test_whole_percents_add_up_to_100():
+    assert whole_percents([1, 1, 1]) == [34, 33, 33]
+    assert whole_percents([10.6, 20.6, 68.8, 0]) in ([11, 20, 69, 0], [10, 21, 69, 0])
+    assert whole_percents([0, 0]) == [0, 0]

@@ -25,7 +25,7 @@ from vigil_host.report.page import (
     Column,
     Page,
 )
-from vigil_host.report.subject import DAY_S, NOT_KNOWN, Subject, counted
+from vigil_host.report.subject import DAY_S, NOT_KNOWN, Subject, counted, whole_percents
 
 _LISTED = 14
 _SLACK_S = 3600
@@ -103,10 +103,8 @@ def _averages(page: Page, subject: Subject, days: list[Totals], parts: list[str]
     total = sum(means.values())
     is_split = len(parts) > 1 and total > 0
     tiles = [("All insulin", f"{total:.1f} U", "")] * is_split
-    for part, mean in means.items():
-        tiles.append(
-            (_PARTS[part][0], f"{mean:.1f} U", f"{100 * mean / total:.0f}% of all" if is_split else "")
-        )
+    for (part, mean), pct in zip(means.items(), whole_percents(list(means.values())), strict=True):
+        tiles.append((_PARTS[part][0], f"{mean:.1f} U", f"{pct}% of all" * is_split))
     if fed := [day.carbs_g for day in days if day.carbs_g]:
         tiles.append(
             ("Carbohydrate", f"{fmean(fed):.0f} g", f"on {counted(len(fed), 'day')}" * (len(fed) < len(days)))

@@ -28,7 +28,7 @@ from vigil_host.report.page import (
     Page,
     Point,
 )
-from vigil_host.report.subject import Subject, date_text
+from vigil_host.report.subject import Subject, date_text, whole_percents
 
 _GLUCOSE, _RATE = (30, 410), (-3.5, 3.5)
 _PENALTIES = (10, 30, 100, 300, 1000)
@@ -119,7 +119,6 @@ def _path(chart: Chart, subject: Subject, states: list[State]) -> None:
 
 
 def _causes(page: Page, found: Exposure, y: float) -> None:
-    total = found.total or 1
     causes = {
         cause: name for cause, name in _CAUSES.items() if any(one.cause == cause for one in found.shares)
     }
@@ -128,12 +127,17 @@ def _causes(page: Page, found: Exposure, y: float) -> None:
     )
     chart.x_axis(((pct, f"{pct}%") for pct in range(0, 101, 25)), "Share of all the risk")
     chart.y_axis(((row + 0.5, name) for row, name in enumerate(causes.values())), has_grid=False, size=8)
-    for row, cause in enumerate(causes):
-        shares = [share for share in found.shares if share.cause == cause]
-        low, high = (100 * sum(getattr(share, side) for share in shares) / total for side in ("low", "high"))
+    percents = whole_percents(
+        [
+            sum(getattr(share, side) for share in found.shares if share.cause == cause)
+            for cause in causes
+            for side in ("low", "high")
+        ]
+    )
+    for row, (low, high) in enumerate(zip(percents[::2], percents[1::2], strict=True)):
         chart.bars([(0, row + 0.2, low, row + 0.8)], RED)
         chart.bars([(low, row + 0.2, low + high, row + 0.8)], ORANGE)
-        text = f"{round(low) + round(high)}% (lows {low:.0f}%, highs {high:.0f}%)"
+        text = f"{low + high}% (lows {low}%, highs {high}%)"
         page.text(chart.box.right + 10, chart.y(row + 0.5) + 3, text, 8, INK)
     page.legend(chart.box.bottom + 38, _KEY, chart.box.left)
 
@@ -161,7 +165,7 @@ def _meals(page: Page, subject: Subject, meals: list[Share]) -> None:
     total = sum(meal.total for meal in meals) or 1
     columns = (
         Column("The meals that carried most", 125, "left"),
-        Column("Name", 153, "left"),
+        Column("Name" * any(meal.event and meal.event.text for meal in meals), 153, "left"),
         Column("Carbs", 45),
         Column("Mostly", 50),
         Column("Mean risk", 55),

@@ -2,6 +2,7 @@
 
 from bisect import bisect_left
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date, timedelta
 from functools import cached_property
@@ -34,6 +35,15 @@ def date_text(day: date) -> str:
 def duration_text(minutes: float) -> str:
     hours, rest = divmod(round(minutes), 60)
     return f"{hours} h {rest:02} min" if hours else f"{rest} min"
+
+
+def whole_percents(parts: Sequence[float]) -> list[int]:
+    """Shares that add up to 100: the largest remainders are rounded up."""
+    if not (total := sum(parts)):
+        return [0] * len(parts)
+    exact = [100 * part / total for part in parts]
+    raised = sorted(range(len(parts)), key=lambda at: -(exact[at] % 1))[: 100 - sum(map(int, exact))]
+    return [int(share) + (at in raised) for at, share in enumerate(exact)]
 
 
 def counted(count: int, noun: str) -> str:

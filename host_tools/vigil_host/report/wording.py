@@ -7,6 +7,8 @@ from vigil_host.report.subject import Subject, counted, duration_text
 
 # By the hour at which a window begins: until when, and the meal that acts in it.
 _MEALS = ((5, ""), (11, "breakfast"), (17, "lunch"), (22, "the evening meal"), (24, ""))
+_URGENT_PCT = {"below_pct": 12, "very_low_pct": 3}  # three times the consensus goals
+_URGENT = "This much time low is dangerous: call the care team today."
 
 
 class Words(NamedTuple):
@@ -28,7 +30,15 @@ def describe(subject: Subject, finding: Finding) -> Words:
         "always_high": _always_high,
         "no_bolus": _no_bolus,
     }
-    return describers[finding.kind](subject, finding)
+    words = describers[finding.kind](subject, finding)
+    if finding.lows and finding is subject.findings[0] and _is_much_too_low(subject):
+        return words._replace(suggestion=f"{_URGENT} {words.suggestion}")
+    return words
+
+
+def _is_much_too_low(subject: Subject) -> bool:
+    figures = subject.analysis.summary
+    return not subject.is_wellness and any((figures[name] or 0) >= pct for name, pct in _URGENT_PCT.items())
 
 
 def _meal(hour: int) -> str:
