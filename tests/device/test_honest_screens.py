@@ -135,6 +135,33 @@ def test_each_doubt_is_on_home_with_what_to_do():
     equal(bench.inspector.problems, [])
 
 
+def test_a_low_meter_value_under_calibrate_is_logged_and_treated():
+    bench = wearing(200, 201, 200)
+    read(bench, "sensor.Sensor")
+    bench.choose("Calibrate")
+    bench.shell.top().value = 38
+    bench.press("o")
+    equal([event.value for event in bench.logged(FINGERSTICK)], [380])
+    assert "Meter low. Eat 15 g now" in bench.read() and "Eat 15 g now" in read(bench, "advice.Dose", 0)
+    assert "No forecast" in read(bench, "trend.Trend")
+
+
+def test_an_implausible_entry_is_asked_about_once_and_saved_as_typed():
+    bench = wearing(200, max_bolus_mu=6000, weight_kg=25)
+    bench.receiver.log(Event(bench.receiver.clock.now_s() - 32 * 60, records.LONG_ACTING, 8000))
+    for kind, value, question in (
+        (BOLUS, 24000, "over your largest bolus"),
+        (CARBS, 1500, "a lot for your weight"),
+        (records.LONG_ACTING, 9000, "8 units is already logged"),
+    ):
+        before = len(bench.logged(kind))
+        read(bench, "entry.Form", Event(0, kind, value))
+        bench.press("o")
+        assert question in bench.read() and len(bench.logged(kind)) == before, bench.read()
+        bench.press("do")
+        equal(bench.logged(kind)[-1].value, value)
+
+
 def test_advice_offers_the_usual_meals_and_asks_whether_it_is_the_same_one():
     bench = wearing(110, 111, 110, 110)
     bench.receiver.log(Event(bench.receiver.clock.now_s(), CARBS, 600, records.LUNCH, "Soup"))

@@ -233,7 +233,9 @@ def calculate(
             plan = yield from optimiser.plan(futures, path, sensitivity, [(-_ANY_U, _ANY_U)])
             dose_mu = max(dose_mu, min(round(plan[0] * 1000), most_mu))
     advice.optimum_mu, uncovered_mu = dose_mu, _uncovered_mu(settings, on_board)
-    if advice.is_logged or advice.covers:  # late insulin cannot catch the rise, so it gets no margin
+    # Late insulin cannot catch the rise, so it gets no margin over the formula.
+    cap_mu -= max(uncovered_mu, 0) * (_CAP_PCT - 100) // 100
+    if advice.is_logged or cap_mu < advice.formula_mu:
         cap_mu = advice.formula_mu
     for name, limit_mu in (
         ("low_guard", int(optimiser.safe_bolus_u(curve, low_mg_dl, target, sensitivity) * 1000)),

@@ -142,7 +142,7 @@ class Ledger:
     def _eaten(self, within_s: int) -> "list[Food]":
         """Food from before a doubt about the time may be long gone."""
         since_s = max(self.now_s - within_s, self._doubted_s)
-        return [food for food in self.foods if food.time_s > since_s and food.purpose != "repeat"]
+        return [food for food in self.foods if food.time_s > since_s and food.is_sure]
 
     def _age_min(self, time_s: int) -> float:
         return max(self._as_of_s - time_s, 0) / 60
@@ -185,14 +185,15 @@ class Ledger:
         self.check_again_s = eaten[-1].time_s + RECENT_S if eaten else 0
 
     def _spare_u(self, food: "Food") -> float:
-        """The insulin on board, when `food` was eaten, that earlier food did not need."""
+        """The insulin on board, when `food` was eaten, that earlier meals did not need."""
         boluses = self._book.boluses
         insulin, carbs = Lags(action.INSULIN_LAG_MIN), Lags(action.GUT_LAG_MIN)
         for at in range(0, len(boluses), 2):
             if boluses[at] < food.time_s - RECENT_S:  # a later one may be its own
                 insulin.put(boluses[at + 1] / 1000, (food.time_s - boluses[at]) / 60)
         for other in self.foods[: self.foods.index(food)]:
-            carbs.put(other.value / other.ratio_x10, (food.time_s - other.time_s) / 60, True)
+            if other.tag != RESCUE:
+                carbs.put(other.value / other.ratio_x10, (food.time_s - other.time_s) / 60, True)
         return max(insulin.left() - carbs.left(), 0)
 
     def _look_ahead(self, level_x10: int, stick_x10: int) -> None:
@@ -209,9 +210,9 @@ class Ledger:
         for food in self.foods:
             age_min = self._age_min(food.time_s)
             if food.tag != RESCUE:
-                eaten_x10 = food.meal_x10 if food.purpose == "repeat" else food.value
+                eaten_x10 = food.value if food.is_sure else food.meal_x10 - food.owed_x10
                 on_board.carbs.put(eaten_x10 * therapy.carb_ratio_g_x10 / food.ratio_x10 / 10, age_min, True)
-            elif food.time_s > self._doubted_s and food.purpose != "repeat":
+            elif food.time_s > self._doubted_s and food.is_sure:
                 sugar.put(food.value / 10, age_min, True)
         per_g = therapy.mg_dl_per_g()
         rate = change_x10 / 100 - per_g * sugar.outflow_per_min()

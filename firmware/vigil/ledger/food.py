@@ -27,6 +27,7 @@ class Food:
         self.to_fall_x10 = 0  # from spare insulin
         self.ratio_x10 = self.meal_x10 = self.owed_x10 = 0
         self.purpose = "meal"
+        self.is_sure = True  # it was really eaten, as far as the entries alone can tell
 
     def is_treatment(self) -> bool:
         """By its type or by the readings, it was eaten for a low."""
@@ -75,12 +76,14 @@ def sort_out(foods: list[Food], boluses: list[int]) -> None:
     """
     for at, food in enumerate(foods):
         meal_x10 = food.value - food.rescue_x10()
-        food.purpose = "meal"
+        food.purpose, food.is_sure = "meal", True
         for other in foods[:at]:
-            # Sugar twice in half an hour is usual, and so is a meal after it.
-            is_usual = other.purpose == "rescue" and food.time_s - other.time_s >= DOUBLED_RESCUE_S
-            if repeats(food, other) and not is_usual:
-                food.purpose, meal_x10 = "repeat", 0
+            if repeats(food, other):
+                # Sugar twice in half an hour is usual, and so is a meal after it.
+                is_apart = food.time_s - other.time_s >= DOUBLED_RESCUE_S
+                food.is_sure &= is_apart and food.value <= _SMALL_X10
+                if not (is_apart and other.purpose == "rescue"):
+                    food.purpose, meal_x10 = "repeat", 0
         if not meal_x10 and food.purpose == "meal":
             food.purpose = "rescue"
         food.meal_x10 = food.owed_x10 = meal_x10

@@ -122,6 +122,9 @@ class Graph:
             for step, mg_dl in enumerate(path[: left_min // 5 + 1]):
                 self.path += bytes((self.column(engine.time_s + 300 * step), _byte(mg_dl * 10)))
 
+    def has_forecast(self) -> bool:
+        return bool(self._ahead)
+
     def row(self, height: int) -> "tuple[object, ...]":
         receiver = self._receiver
         ahead, path = (self._ahead, self.path) if receiver.outlook() else (b"", b"")

@@ -93,7 +93,7 @@ class Trend(_Chart):
         if not graph:
             return centred("Working…")
         engine = self.receiver.outlook()
-        legend = (bool(engine and engine.forecaster.ready), bool(engine and graph.path))
+        legend = (bool(engine and graph.has_forecast()), bool(engine and graph.path))
         return [graph.row(widgets.FILL)] + self._below(graph, _AHEAD_MIN) + [(20, _legend) + legend]
 
     def move(self, up: int, held: bool) -> None:
