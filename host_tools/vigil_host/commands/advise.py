@@ -1,6 +1,7 @@
 """`vigil advise`: the firmware's bolus advice at the end of a trace."""
 
 import argparse
+import sys
 from collections.abc import Callable
 from datetime import datetime
 from decimal import Decimal, InvalidOperation
@@ -46,6 +47,10 @@ _REMEDIES = {
     "not_accepted": "Read the notice in 'vigil advise --help', then give --accept-notice.",
     "already_logged": "The file already has carbs like these. Give --same-meal or --more-food.",
 }
+_NO_INSULIN = (
+    "WARNING: it holds no insulin, so none counts as on board. If your doses are in another file,"
+    " merge the two with 'vigil convert' and ask again."
+)
 _LIMITS = {
     "low_guard": "the risk of a low",
     "formula": "the cap relative to the formula",
@@ -190,6 +195,8 @@ def run(args: argparse.Namespace) -> None:
         reason := doses.why_incomplete(read, model.HISTORY_S, needs_timing=True)
     ):
         answer = {"refused": "left_out", "reason": reason, "suggested_carbs_g": None, "time": answer["time"]}
+    if "units" in answer and not doses.has_insulin(read):
+        print(f"vigil: {args.file}: {_NO_INSULIN}", file=sys.stderr)
     if args.json:
         print_json(answer)
     else:

@@ -93,6 +93,10 @@ def _labelled_s(trace: Trace, span_s: int, *labels: str) -> int:
     )
 
 
+def has_insulin(trace: Trace) -> bool:
+    return any(event.kind in (records.BOLUS, records.BASAL, records.LONG_ACTING) for event in trace.events)
+
+
 def why_incomplete(trace: Trace, span_s: int, needs_timing: bool = False) -> str:
     """Why no dose or setting may be worked out from the last `span_s` of this trace; "" if one may."""
     if trace.left_out:
