@@ -39,6 +39,7 @@ def live_on_a_meter(days):
     rows = ["time,fingerstick_mg_dl"]
     with Simulator(expose=EXPOSED) as sim:
         sim.evaluate("receiver.link.forget()")
+        sim.radio.remove_sensor(sim.sensor)
         meter = pair_meter(sim)
         midnight = sim.now.replace(hour=0, minute=0, second=0, microsecond=0)
         for day in range(1, days + 1):

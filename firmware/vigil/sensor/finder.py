@@ -141,7 +141,7 @@ class Finder:
                 self.is_patient = True
                 self._on_change()
                 # The sensor would stay unheard if the scan had died, or a connection had come too late.
-                central.scan(self._search_pct, True)
+                central.scan(self._search_pct, self._search_pct > 0)
                 await central.disconnect()
         finally:
             self._sought = None

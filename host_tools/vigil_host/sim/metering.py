@@ -25,6 +25,7 @@ class Metering:
         wearer.log = self._log  # type: ignore[method-assign]
         if not has_sensor:
             sim.evaluate("receiver.link.forget()")
+            sim.radio.remove_sensor(sim.sensor)
         if pairs:
             sim.evaluate(f"receiver.link.open_meter().choose({_NAME!r}, {self.meter.pin})")
         wearer.scene.start(self._wait_for_pairing())

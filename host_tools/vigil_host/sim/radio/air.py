@@ -166,10 +166,10 @@ class Air(LocalLink):
 
     def _advertise(self, waited_s: float) -> None:
         central = self.central
-        if self._in_range and (central.le_scan_enable or central.pending_le_connection):
-            for peripheral in self.peripherals:
-                if peripheral.le_legacy_advertiser.enabled:
-                    central.hear(peripheral)
+        audible = [each for each in self.peripherals if each.le_legacy_advertiser.enabled and self._in_range]
+        if audible and (central.le_scan_enable or central.pending_le_connection):
+            for peripheral in audible:
+                central.hear(peripheral)
             wait_s = min(2 * waited_s, _LAST_ADVERT_S)
             self._advert_timer = self._loop.call_later(wait_s, self._advertise, wait_s)
 
