@@ -17,6 +17,10 @@ from vigil_host.sim.live.simulator import Outside
 from vigil_host.sim.web.server import Server
 
 
+def rtc_lead_s(sim):
+    return sim.device.services["time"]() - sim.started_s - sim.now_s
+
+
 def test_it_keeps_the_wall_clock_and_its_data_through_a_sleep_and_a_second_run(tmp_path):
     plan = LivePlan(Outside(), tmp_path / "data", settings={"low_mg_dl": 80})
     with plan.running() as (sim, scene, _, _):
@@ -25,21 +29,20 @@ def test_it_keeps_the_wall_clock_and_its_data_through_a_sleep_and_a_second_run(t
         sim.console("log carbs 250")
         with pytest.raises(VigilError, match="another 'vigil sim'"), plan.running():
             pass
-        first = sim.status()
-        first_at = sim.started_s + sim.now_s
+        lead_s = rtc_lead_s(sim)
     summary = headless.run(LivePlan(Outside(), plan.folder), 1, tmp_path / "out")
     assert summary == json.loads((tmp_path / "out/summary.json").read_text())
     assert summary["faults"] == summary["alarms"] == []
     assert all((tmp_path / "out" / name).exists() for name in ("screens/01-home.png", "ble.btsnoop"))
     with LivePlan(Outside(), plan.folder).running() as (sim, scene, _, life):
-        assert abs(sim.status()["time_s"] - first["time_s"] - (sim.started_s + sim.now_s - first_at)) < 4
+        assert abs(rtc_lead_s(sim) - lead_s) < 4
         assert abs(sim.status()["local_s"] - (sim.now - EPOCH).total_seconds()) < 3
         assert abs(sim.now - datetime.now()).total_seconds() < 60
         assert b'"low_mg_dl": 80' in sim.flash.read()["state/settings.v1"]
-        before_s = sim.status()["time_s"]
         sim.wall_s._elapsed_s += 7200  # the lid was shut
         scene.run_until(sim.wall_s() + 2)
-        assert len(sim.device.boots) == 2 and sim.status()["time_s"] - before_s >= 7200
+        assert len(sim.device.boots) == 2 and abs(rtc_lead_s(sim) - lead_s) < 4
+        assert abs(sim.status()["local_s"] - (sim.now - EPOCH).total_seconds()) < 31
         assert 250 in [deed.value for deed in life.deeds]
 
 

@@ -181,6 +181,7 @@ def test_plain_http_is_refused_beyond_the_home():
         address.check_plain(plan, "203.0.113.9")
 
 
+@pytest.mark.slow
 def test_sim_follows_xdrip_in_real_time_and_keeps_what_it_had(vigil, tmp_path, monkeypatch):
     monkeypatch.setenv("VIGIL_DATA", str(tmp_path / "data"))
     with Site(is_xdrip=True, token="", secret="open sesame") as site:

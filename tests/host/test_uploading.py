@@ -35,6 +35,7 @@ def test_saving_power_it_sends_in_batches_with_the_radio_off_between_but_a_low_a
         assert [body["uploader"] for at, body in site.posted if "status" in at][-1] == {"battery": 100}
 
 
+@pytest.mark.slow
 def test_nothing_is_lost_to_a_page_that_says_yes_and_time_lost_with_a_sensor_does_not_misdate_readings():
     with Site() as site, sites.receiver("upload", site) as sim:
         sim.run(60)
