@@ -214,6 +214,15 @@ def test_a_shown_pin_that_is_wrong_or_late(bench, problem):
         bench.link(f"enter_pin({sensor.pin})")
 
 
+def test_a_link_that_drops_before_the_pin_is_entered_is_tried_again(bench):
+    sensor = place(bench, shows_pin=True)
+    sensor.drops_pairings = 1
+    choose(bench, "None, 'shown'")
+    bench.link(f"enter_pin({sensor.pin})")
+    bench.run(10)
+    assert standing(bench) == ("connected", "") and is_level(bench)
+
+
 def test_the_nrf5_example(bench):
     sensor = place(bench, (), **MODELS["nrf5"])
     choose(bench, "None, 'just_works'", 600)

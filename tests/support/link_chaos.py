@@ -61,12 +61,12 @@ def _pair(bench, dice, name, model, can_pair):
     listed = sensor.identity.to_string(False) if model["nameless"] == "always" else name
     bench.link(f"choose({listed!r}, {None if way else sensor.pin}, {way!r})")
     sensor.drops_pairings = dice.choice([0, 2]) * can_pair
+    shown = []
+    sensor.on_pin = shown.append
     for _ in range(40):
         bench.run(1.5)
-        if bench.link("state") == "enter_pin" and sensor.connected:
-            bench.run(1)
-            if bench.link("state") == "enter_pin":
-                bench.link(f"enter_pin({sensor.pin})")
+        if shown and sensor.connected and bench.link("state") == "enter_pin":
+            bench.link(f"enter_pin({shown[-1]})")
     return sensor
 
 

@@ -18,6 +18,7 @@ _LAST_RETRY_MS = const(60000)
 _RESTART_AFTER = const(4)  # errors from the stack itself, in a row
 _TELL_AFTER = const(5)  # links in a row that broke before they were of use
 _GIVE_UP_AFTER = const(10)
+_PIN_S = const(25)  # a pairing that ends sooner with no PIN entered was broken off, not timed out
 _SECURITY_ERRORS = (0x05, 0x08, 0x0C, 0x0F)
 _PASSING = ("", "no_answer", "not_heard")
 
@@ -225,12 +226,15 @@ class Peer:
             if not choice.has_connected:
                 self._enter(choice, "enter_pin" if afresh and pin == SHOWN else "pairing")
 
+        late_s = self._clock.now_s() + _PIN_S
         try:
             is_secure = await self._bonds.secure(central, pin, afresh, connect)
         except LinkError:
-            if self._phase == "enter_pin":
-                raise LinkError("late_pin")
-            raise
+            if self._phase != "enter_pin":
+                raise
+            is_secure = False
+        if self._phase == "enter_pin" and not (is_secure or central.security == (1, 0)):
+            raise LinkError("late_pin" if self._clock.now_s() >= late_s else "")
         if is_secure:
             choice.failures = 0
             choice.is_bonded = True
@@ -239,9 +243,7 @@ class Peer:
         if central.security == (1, 0):
             raise LinkError("not_secure")
         if is_new and pin < 0:
-            raise LinkError(
-                "needs_pin" if pin == JUST_WORKS else "wrong_pin" if central.pin >= 0 else "late_pin"
-            )
+            raise LinkError("needs_pin" if pin == JUST_WORKS else "wrong_pin")
         problem = "bond_lost" if choice.has_connected else "wrong_pin"
         is_told = choice.failures >= (2 if is_new else 3) and self.problem != "not_secure"
         raise LinkError(problem if is_told else "")

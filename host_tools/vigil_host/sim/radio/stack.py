@@ -207,7 +207,8 @@ class Stack:
 
     def gap_disconnect(self, handle: int) -> bool:
         if handle in self._connections:
-            self._air.left_s = asyncio.get_running_loop().time()
+            if len(self._connections) == 1:  # else it is a meter, and the sensor is not left alone
+                self._air.left_s = asyncio.get_running_loop().time()
             reason = hci.HCI_ErrorCode.REMOTE_USER_TERMINATED_CONNECTION_ERROR
             self._command(hci.HCI_Disconnect_Command(handle, reason))
         return handle in self._connections
