@@ -46,14 +46,14 @@ def test_a_wrong_sleep_clock_costs_no_reading_and_the_time_line_keeps_the_sensor
             waits_ms = [sleeper.next() for _ in range(60)]
             assert min(waits_ms) >= 0, (error_ppm, interval_ms, waits_ms)
             assert max(waits_ms[30:]) < 1500, waits_ms
-            near(sleeper.clock.uptime_ms(), sleeper.true_ms, interval_ms // 40)
+            near(sleeper.clock.uptime_ms(), sleeper.true_ms, 500)
 
 
 def test_jitter_widens_the_margin_and_does_not_pull_the_clock():
     sleeper = Sleeper(10_000)
     waits_ms = [sleeper.next((turn * 7919) % 4001 - 2000) for turn in range(200)]
     assert sum(wait_ms < 0 for wait_ms in waits_ms) < 10 and min(waits_ms) > -5000
-    near(sleeper.clock.uptime_ms(), sleeper.true_ms, 15_000)
+    near(sleeper.clock.uptime_ms(), sleeper.true_ms, 5000)
 
 
 def test_a_beat_that_moves_is_followed_and_not_taken_for_drift():

@@ -11,6 +11,7 @@ from vigil.power.gauge import Gauge
 from vigil.store.slots import Slots
 from vigil_host.errors import VigilError
 from vigil_host.sim import energy, soak
+from vigil_host.sim.radio.models import MODELS
 from vigil_host.sim.simulator import Simulator
 
 SHELL = "vigil.ui.shell.Shell"
@@ -54,10 +55,25 @@ def test_it_sleeps_between_readings_and_is_there_for_a_sudden_low(sleep_clock_pc
         assert sim.buzzes_within(0.5)
         assert values(sim) == [120] * 13 + [50]
         assert (len(sim.device.boots), sim.sensor.pairings, sim.status()["faults"]) == (1, 1, [])
-        assert (
-            abs(sim.status()["local_s"] - (sim.now - datetime(2000, 1, 1)).total_seconds())
-            < 5 + 2 * interval_min
-        )
+        assert abs(sim.status()["local_s"] - (sim.now - datetime(2000, 1, 1)).total_seconds()) < 3
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"sensor": MODELS["smartguide"]},
+        {"sensor": {"private": "bonded", "nameless": "bonded"}},
+        {"sensor": {"pin": None}, "radio": "btstack"},
+    ],
+    ids=["smartguide", "private", "btstack"],
+)
+def test_it_rests_with_other_sensors_and_fetches_a_reading_that_came_early(options):
+    with saving(**options) as sim:
+        rested(sim)
+        sim.run(180)
+        sim.reading(50)
+        assert sim.buzzes_within(30)
+        assert values(sim) == [120, 120, 120, 50]
 
 
 def test_it_is_off_unless_chosen_and_takes_effect_at_once():

@@ -8,6 +8,7 @@ import argparse
 import sys
 from bisect import bisect_left
 from collections import Counter
+from itertools import pairwise
 from pathlib import Path
 
 from vigil_host.data import importers
@@ -24,7 +25,8 @@ def wear(trace, days, is_saving):
     life = plan.life()
     with plan.running(life) as running:
         running.scene.run_until(SET_UP_S + life.length_s + 60)
-        return running.scene, len(running.sim.stored().readings), headless.energy(running)
+        steps_s = [b.time_s - a.time_s for a, b in pairwise(running.sim.stored().readings)]
+        return running.scene, steps_s, headless.energy(running)
 
 
 def spread(delays_s):
@@ -41,8 +43,9 @@ args = parser.parse_args()
 is_good = True
 for path in args.files:
     trace = importers.load(path)
-    kept, _, kept_energy = wear(trace, args.days, False)
-    saving, stored, energy = wear(trace, args.days, True)
+    kept, kept_s, kept_energy = wear(trace, args.days, False)
+    saving, steps_s, energy = wear(trace, args.days, True)
+    stored = len(steps_s) + 1
     delays_s, missing = [], []
     for time_s, kind in kept.onsets:
         twins_s = [at_s - time_s for at_s, other in saving.onsets if other == kind]
@@ -53,6 +56,10 @@ for path in args.files:
             missing.append((round(time_s), kind, round(delay_s)))
     print(f"{path.name}: {len(saving.samples)} readings sent, {stored} stored")
     print(f"  {len(kept.onsets)} alarms with the link kept, {len(saving.onsets)} saving; amiss: {missing}")
+    print(
+        "  steps between stored readings that differ:",
+        Counter(b - a for a, b in zip(kept_s, steps_s, strict=False) if a != b),
+    )
     print("  alarms, later than with the link kept:", spread(delays_s))
     print(
         "  readings, after being measured:",

@@ -22,20 +22,26 @@ class Schedule:
         self._was_heard = False
         self._jitter_ms = 0
         self._slept_ms = 0  # since a reading was last heard
+        self._ahead_ms = 0  # what the clock has gained, and the next naps will take back
         self._lessons = 0
 
     def slept(self, ms: int) -> int:
         """By how much to correct the clock for a nap of this length."""
         self._slept_ms += ms
-        return (500_000 - ms * self.error_ppm) // 1_000_000
+        repaid_ms = max(-(ms // 2), min(self._ahead_ms, ms // 2))
+        self._ahead_ms -= repaid_ms
+        return (500_000 - ms * self.error_ppm) // 1_000_000 - repaid_ms
 
     def heard(self, now_ms: int, interval_ms: int) -> None:
         """A reading came by itself, so this is the moment at which the sensor measures."""
+        now_ms -= self._ahead_ms
         span = (now_ms - self._heard_ms + interval_ms // 2) // interval_ms
         late_ms = 0
         if self._heard_ms and 0 < span <= _LONGEST_SPAN:
             late_ms = now_ms - self._heard_ms - span * interval_ms
-            self._learn(late_ms)
+            if self._learn(late_ms):
+                self._ahead_ms += late_ms
+                now_ms -= late_ms
             self._jitter_ms += (min(abs(late_ms), _MOST_JITTER_MS) - self._jitter_ms) // 8
         # After a late reading, the next may be on the old beat or on the new.
         margin_ms = _LEAST_MARGIN_MS + 2 * self._jitter_ms + max(late_ms, 0)
@@ -47,6 +53,7 @@ class Schedule:
 
     def fetched(self, now_ms: int, interval_ms: int, is_on_beat: bool) -> None:
         """A reading was found waiting. `is_on_beat`: by the sensor's minutes, one interval after the last."""
+        now_ms -= self._ahead_ms
         if is_on_beat and self._was_heard and now_ms < self.due_ms + _AFTER_FETCH_MS:
             self.due_ms = min(self.due_ms, now_ms) + interval_ms
             self.ready_ms = self.due_ms - _AFTER_FETCH_MS
@@ -54,10 +61,12 @@ class Schedule:
             self.due_ms, self.ready_ms = now_ms + interval_ms, 0
         self._was_heard = False
 
-    def _learn(self, late_ms: int) -> None:
-        """A reading's jitter is undone by the next one's, so the clock keeps the sensor's pace for good."""
+    def _learn(self, late_ms: int) -> bool:
+        """False if the sleep clock cannot be to blame. A reading's own jitter is undone by the next one's."""
         slept_ms = self._slept_ms
-        if slept_ms >= _LEAST_SLEEP_MS and abs(late_ms) <= slept_ms // 25 + _MOST_JITTER_MS:
-            self._lessons = min(self._lessons + 1, _MEMORY)
-            error_ppm = self.error_ppm + late_ms * 1000 // (slept_ms // 1000 * self._lessons)
-            self.error_ppm = max(-_MOST_ERROR_PPM, min(error_ppm, _MOST_ERROR_PPM))
+        if slept_ms < _LEAST_SLEEP_MS or abs(late_ms) > slept_ms // 25 + _MOST_JITTER_MS:
+            return False
+        self._lessons = min(self._lessons + 1, _MEMORY)
+        error_ppm = self.error_ppm + late_ms * 1000 // (slept_ms // 1000 * self._lessons)
+        self.error_ppm = max(-_MOST_ERROR_PPM, min(error_ppm, _MOST_ERROR_PPM))
+        return True
