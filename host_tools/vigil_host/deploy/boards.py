@@ -24,6 +24,7 @@ class Board:
     flash_bytes: int = 0
     storage_bytes: int = 0  # of the file system, at the end of the flash
     overrides: dict[str, int] = field(default_factory=dict)  # to the upstream board's mpconfigboard.h
+    is_tight: bool = False  # its flash has room only for `toolchain.tight` sources
 
     @property
     def folder(self) -> Path:
@@ -51,6 +52,7 @@ PICO_W = Board(
     "armv6m",
     flash_bytes=2 * MB,
     storage_bytes=848 * KB,
+    is_tight=True,
 )
 # A plain Pico, given the Pico W's small file system so that the emulator runs out where a real board would.
 EMULATED = Board(

@@ -11,7 +11,7 @@ import mpy_cross
 
 from vigil_host import paths
 from vigil_host.deploy.boards import DATA_DIR, Board
-from vigil_host.deploy.toolchain import freezing
+from vigil_host.deploy.toolchain import freezing, tight
 from vigil_host.errors import VigilError
 from vigil_host.generate import tables
 
@@ -20,11 +20,12 @@ ARCHIVE = "vigil.zip"
 Files = dict[str, bytes]  # by path on the board, without the leading slash
 
 
-def compile_module(name: str, source: bytes, arch: str) -> bytes:
+def compile_module(name: str, source: bytes, arch: str, with_lines: bool = True) -> bytes:
     with tempfile.TemporaryDirectory(prefix="vigil-") as scratch:
         given, made = Path(scratch, "module.py"), Path(scratch, "module.mpy")
         given.write_bytes(source)
-        process = mpy_cross.run(f"-march={arch}", "-s", name, "-o", made, given, stderr=subprocess.PIPE)
+        options = (f"-march={arch}", "-O0" if with_lines else "-O3", "-s", name)
+        process = mpy_cross.run(*options, "-o", made, given, stderr=subprocess.PIPE)
         errors = process.communicate()[1].decode()
         if process.returncode:
             raise VigilError(f"{name}: does not compile for {arch}: {' '.join(errors.split()[4:])}")
@@ -39,14 +40,17 @@ def board_sources(board: Board) -> freezing.Sources:
 
 def modules(board: Board, on_module: Callable[[], None] = lambda: None) -> Files:
     """The firmware and the board's wiring as .mpy files in one archive, and the boot.py that mounts it."""
-    sources = freezing.package_sources() | board_sources(board)
+    package = freezing.package_sources()
+    sources = (tight.tightened(package) if board.is_tight else package) | board_sources(board)
     packed = io.BytesIO()
     with zipfile.ZipFile(packed, "w") as archive:
         for name, source in sources.items():
             on_module()
             # A ZipInfo has a fixed date, so the same sources give the same bytes.
             entry = zipfile.ZipInfo(name.removesuffix(".py") + ".mpy")
-            archive.writestr(entry, compile_module(name, source, board.arch), zipfile.ZIP_STORED)
+            archive.writestr(
+                entry, compile_module(name, source, board.arch, not board.is_tight), zipfile.ZIP_STORED
+            )
     return {ARCHIVE: packed.getvalue(), "boot.py": (paths.BOARDS_DIR / "stock" / "boot.py").read_bytes()}
 
 

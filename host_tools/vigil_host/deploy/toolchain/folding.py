@@ -1,16 +1,17 @@
 """Writes the values of other modules' constants into the source.
 
 MicroPython folds a `const` only in the module that defines it. Elsewhere each use is one or two
-dictionary look-ups.
+dictionary look-ups, and each import takes flash and heap.
 """
 
 import ast
+from collections import Counter
 from collections.abc import Iterator
 from functools import cache
 
 
 def folded(sources: dict[str, bytes]) -> dict[str, bytes]:
-    """`sources` are by path, such as "vigil/units.py". Imports and line numbers stay as they were."""
+    """`sources` are by path, such as "vigil/units.py". Line numbers stay as they were."""
     values = {
         f"{path.removesuffix('.py').replace('/', '.')}.{name}": value
         for path, source in sources.items()
@@ -66,13 +67,22 @@ def _uses(node: ast.AST, names: dict[str, str]) -> Iterator[tuple[ast.expr, str]
 
 def _fold(source: bytes, values: dict[str, int]) -> bytes:
     tree, lines = _tree(source), source.splitlines(keepends=True)
-    uses = sorted(_uses(tree, _imported(tree)), key=lambda use: -use[0].col_offset)
-    for node, name in uses:
+    folded_uses: Counter[str] = Counter()
+    for node, name in sorted(_uses(tree, _imported(tree)), key=lambda use: -use[0].col_offset):
         if name in values and node.lineno == node.end_lineno:
-            line = lines[node.lineno - 1]
-            lines[node.lineno - 1] = b"%b(%d)%b" % (
-                line[: node.col_offset],
-                values[name],
-                line[node.end_col_offset :],
-            )
+            line, start, end = lines[node.lineno - 1], node.col_offset, node.end_col_offset
+            lines[node.lineno - 1] = b"%b(%d)%b" % (line[:start], values[name], line[end:])
+            folded_uses[line[start:end].decode().partition(".")[0]] += 1
+    all_uses = Counter(node.id for node in ast.walk(tree) if isinstance(node, ast.Name))
+    _drop_imports(tree, lines, {name for name, count in folded_uses.items() if count == all_uses[name]})
     return b"".join(lines)
+
+
+def _drop_imports(tree: ast.Module, lines: list[bytes], unused: set[str]) -> None:
+    for node in tree.body:
+        if isinstance(node, ast.ImportFrom) and node.end_lineno:
+            kept = [alias for alias in node.names if (alias.asname or alias.name) not in unused]
+            text = ast.unparse(ast.ImportFrom(node.module, kept, 0)) if kept else ""
+            lines[node.lineno - 1 : node.end_lineno] = [text.encode() + b"\n"] + [b"\n"] * (
+                node.end_lineno - node.lineno
+            )

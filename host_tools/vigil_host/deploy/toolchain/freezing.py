@@ -5,6 +5,7 @@ import shutil
 from pathlib import Path
 
 from vigil_host.deploy.toolchain.folding import folded
+from vigil_host.deploy.toolchain.tight import tightened
 from vigil_host.paths import FIRMWARE_PACKAGE_DIR
 
 _COMPAT_IMPORT = re.compile(rb"^from vigil\.compat import [\w, ]+(?=\r?$)", re.MULTILINE)
@@ -30,12 +31,15 @@ def package_sources() -> Sources:
     return folded({path.relative_to(root).as_posix(): lean(path.read_bytes()) for path in paths})
 
 
-def frozen_sources() -> Sources:
+def frozen_sources(is_tight: bool = False) -> Sources:
     """With a module that is never run, and only spells the others' names.
 
     An import interns the module's name, in the heap and for good, unless it is already in the flash.
+    A tight image spares the flash instead.
     """
     sources = package_sources()
+    if is_tight:
+        return tightened(sources)
     names = [path.removesuffix(".py").removesuffix("/__init__").replace("/", ".") for path in sources]
     lines = (f"import {name} as {name.rpartition('.')[2]}\n" for name in names)
     return sources | {"vigil/_names.py": "".join(lines).encode()}

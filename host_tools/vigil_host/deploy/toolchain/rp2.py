@@ -28,7 +28,7 @@ def bare_program(board: Board) -> bytes:
 
 def frozen_program(board: Board, c_modules: Sequence[Path] = ()) -> bytes:
     """With the firmware in it, by the board's own manifest. `c_modules` are their CMake files."""
-    files = {f"firmware/{name}": text for name, text in freezing.frozen_sources().items()}
+    files = {f"firmware/{name}": text for name, text in freezing.frozen_sources(board.is_tight).items()}
     files["firmware/main.py"] = paths.FIRMWARE_MAIN.read_bytes()
     for folder in (paths.BOARDS_DIR / "frozen", board.folder):
         for path in sorted(folder.rglob("*.py")):
@@ -103,6 +103,7 @@ def _build(
     steps.require("arm-none-eabi-gcc", _PACKAGES)
     steps.require("cmake", "cmake")
     environment = {"MICROPY_MPYCROSS": str(sources.mpy_cross(tree)), "VIGIL_WORD_ALIGNED": "1"}
+    environment["VIGIL_TIGHT"] = "1" if board.is_tight else ""
     steps.announce(f"Building MicroPython for {board.name}")
     build = home / "build"
     freezing.stage(files, home / "project")

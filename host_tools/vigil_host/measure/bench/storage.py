@@ -1,5 +1,6 @@
 """What takes the Pico W's flash, in whole LittleFS blocks."""
 
+from dataclasses import replace
 from typing import Any
 
 from vigil_host.deploy import bundle, flash_image
@@ -14,6 +15,11 @@ def _used_bytes(files: bundle.Files) -> int:
     return system.used_block_count * flash_image.BLOCK_BYTES
 
 
+def frozen_bytes() -> int:
+    """What the Pico W's sources add to the program of a plain Pico, which builds without a radio's."""
+    return len(rp2.frozen_program(replace(EMULATED, is_tight=True))) - len(rp2.bare_program(EMULATED))
+
+
 def measure() -> dict[str, Any]:
     tables, stock = bundle.table_files(), bundle.files(PICO_W)
     data = {f"{DATA_DIR}/{name}": contents for name, contents in history.data_files().items()}
@@ -25,5 +31,5 @@ def measure() -> dict[str, Any]:
         "data_days": history.DAYS,
         "data_bytes": all_bytes - stock_bytes,
         "free_bytes": PICO_W.storage_bytes - all_bytes,
-        "frozen_firmware_bytes": len(rp2.frozen_program(EMULATED)) - len(rp2.bare_program(EMULATED)),
+        "frozen_firmware_bytes": frozen_bytes(),
     }
