@@ -1,4 +1,4 @@
-"""What the parts of the firmware may ask of each other. For the type checker only: no device holds it."""
+"""What the parts of the firmware may ask of each other. For the type checker only: builds leave it empty."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, Protocol

@@ -163,7 +163,7 @@ def test_the_whole_firmware_compiles_for_each_radio_board(board, tmp_path, monke
         expected = {
             path.relative_to(needs.ROOT / "firmware").with_suffix(".mpy").as_posix() for path in sources
         }
-        assert set(archive.namelist()) == expected - {"vigil/seams.mpy"} | {"board.mpy"}
+        assert set(archive.namelist()) == expected | {"board.mpy"}
         assert {archive.read(name)[2] >> 2 for name in archive.namelist()} == {0, ARCH_NUMBERS[board.arch]}
         assert board.name.encode() in archive.read("board.mpy")
 

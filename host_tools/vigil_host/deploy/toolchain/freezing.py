@@ -11,7 +11,6 @@ from vigil_host.paths import FIRMWARE_PACKAGE_DIR
 _COMPAT_IMPORT = re.compile(rb"^from vigil\.compat import [\w, ]+(?=\r?$)", re.MULTILINE)
 _SIGN_PADDING = re.compile(rb" << pad >> pad|^ +pad = int\(PAD\)(?=\r?$)", re.MULTILINE)
 _TYPE_CHECKING = re.compile(rb"^( *)if TYPE_CHECKING:", re.MULTILINE)
-_SEAMS = FIRMWARE_PACKAGE_DIR / "seams.py"  # only the type checker reads it
 
 Sources = dict[str, bytes]  # by path from the root of the import path, such as "vigil/units.py"
 
@@ -26,9 +25,10 @@ def lean(source: bytes) -> bytes:
 
 
 def package_sources() -> Sources:
-    paths = sorted(set(FIRMWARE_PACKAGE_DIR.rglob("*.py")) - {_SEAMS})
     root = FIRMWARE_PACKAGE_DIR.parent
-    return folded({path.relative_to(root).as_posix(): lean(path.read_bytes()) for path in paths})
+    paths = sorted(FIRMWARE_PACKAGE_DIR.rglob("*.py"))
+    sources = {path.relative_to(root).as_posix(): lean(path.read_bytes()) for path in paths}
+    return folded(sources | {"vigil/seams.py": b""})  # only the type checker reads that one
 
 
 def frozen_sources(is_tight: bool = False) -> Sources:

@@ -20,7 +20,7 @@ _LEFT_OUT = {
 
 def tightened(sources: dict[str, bytes]) -> dict[str, bytes]:
     """Only the kernels stay machine code, and private names become short."""
-    kept = {path: _NATIVE.sub(b"", text) for path, text in sources.items() if path not in _LEFT_OUT}
+    kept = {path: b"" if path in _LEFT_OUT else _NATIVE.sub(b"", text) for path, text in sources.items()}
     everything = b"\n".join(kept.values())
     names = sorted(set(_PRIVATE_NAME.findall(everything)) - _spelled_out(everything))
     short = dict(zip(names, _short_names(), strict=False))
