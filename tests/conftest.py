@@ -78,9 +78,18 @@ def pytest_collect_file(file_path, parent):
     return None
 
 
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     """The emulator's tests take minutes, so they start first and the rest fill the other cores."""
     items.sort(key=lambda item: item.path.name != "test_flashing.py")
+    for item in items:
+        given = item.callspec.params if hasattr(item, "callspec") else vars(item)
+        if given.get("bits") == 32:  # that MicroPython has to be compiled
+            item.add_marker(pytest.mark.slow)
+
+
+def pytest_runtest_setup(item):
+    needs.is_in_quick_test = not item.get_closest_marker("slow")
 
 
 @pytest.fixture(autouse=True, scope="session")

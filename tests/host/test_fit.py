@@ -4,6 +4,8 @@ import ast
 import io
 import zipfile
 
+import pytest
+
 from support import needs
 from vigil.faults import MPY_HEAP_BYTES
 from vigil_host import runtime
@@ -16,6 +18,7 @@ from vigil_host.sim.simulator import Simulator
 MOST_FOR_A_SCREEN_KB = 50  # as .mpy: its modules, those of the statistics or of dosing, and their work
 
 
+@pytest.mark.slow
 def test_every_screen_leaves_25_kb_of_a_190_kb_heap():
     result = heap.measure(needs.micropython32(frozen=True))
     kinds = {name.removeprefix("first run, ").split(":")[0] for name in result["screens"]}
@@ -25,6 +28,7 @@ def test_every_screen_leaves_25_kb_of_a_190_kb_heap():
     assert result["largest_piece_bytes"] > 8 * KB
 
 
+@pytest.mark.slow
 def test_the_heap_that_vigil_flash_asks_for_is_enough_for_mpy_files():
     """The unix port keeps machine code outside its heap, so every module that has any is added whole."""
     with Simulator(runtime=needs.micropython32(), heap_kb=MPY_HEAP_BYTES // KB) as sim:

@@ -41,6 +41,7 @@ def wait_for(condition, seconds=300):
         time.sleep(0.05)
 
 
+@pytest.mark.slow
 def test_flash_a_bare_board_then_pull_and_configure_it_while_it_runs(vigil, tmp_path):
     before = wearer_files(tmp_path / "wearer")
     # One table is there already, which saves the emulator ten seconds.
@@ -106,6 +107,7 @@ def install_until_the_cable_is_pulled(port, files, monkeypatch, said=None):
         install(port, files, said)
 
 
+@pytest.mark.slow
 def test_a_pulled_cable_leaves_the_old_firmware_running_and_a_rerun_finishes(monkeypatch):
     board = emulated.bare(release(1) | {"data/journal/kept": b"readings"})
     board.chip.read_until(b"runs", 5)
@@ -121,6 +123,7 @@ def test_a_pulled_cable_leaves_the_old_firmware_running_and_a_rerun_finishes(mon
     assert emulated.files_on(board) == release(2) | {"data/journal/kept": b"readings"}
 
 
+@pytest.mark.slow
 def test_on_a_full_board_an_unfinished_update_buzzes_and_too_large_a_one_is_refused(monkeypatch):
     data = {"data/journal/kept": bytes(700 * 1024)}
     board = emulated.bare(release(1, 100_000) | data)
@@ -141,6 +144,7 @@ def test_on_a_full_board_an_unfinished_update_buzzes_and_too_large_a_one_is_refu
     assert emulated.files_on(board) == release(2) | data
 
 
+@pytest.mark.slow
 def test_a_board_without_vigil_is_told_apart(vigil, tmp_path):
     board = emulated.bare()
     with emulated.serving(board) as port:

@@ -20,6 +20,8 @@ from vigil_host.measure.bench import speed
 from vigil_host.sim.simulator import Simulator
 
 FALL_X10 = (1184, 1093, 972, 851, 744, 633, 527)
+
+pytestmark = pytest.mark.slow
 NOON_S = 9132 * 86400 + 12 * 3600
 
 

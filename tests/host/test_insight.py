@@ -87,6 +87,7 @@ def test_standardised_breakfasts_get_their_responses(vigil):
     assert [peak for _, peak in found if peak] == [224, 201, 270, 198]
 
 
+@pytest.mark.slow
 def test_fourteen_days_on_the_device_equal_the_host_within_the_heap_budget(tmp_path):
     trace = lived(16)
     Journal(str(tmp_path)).add_many(trace.records())

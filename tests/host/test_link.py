@@ -641,6 +641,7 @@ def test_the_stand_in_destroys_what_it_lent_to_the_handler(bench):
 # The capture
 
 
+@pytest.mark.slow
 def test_tshark_reads_the_same_values_from_the_capture(make, tmp_path):
     if not shutil.which("tshark"):
         needs.missing_tool("needs tshark")

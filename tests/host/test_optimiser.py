@@ -3,6 +3,7 @@
 import json
 
 import numpy as np
+import pytest
 from scipy.optimize import lsq_linear
 
 import dosing_cases
@@ -41,6 +42,7 @@ def test_modes_count_by_their_probabilities():
     assert np.isclose(bolus_u((0.25, 400), (0.5, 150), (0.25, 60)), 0.75 + bolus_u((1, 150)) / 2)
 
 
+@pytest.mark.slow
 def test_real_ulab_agrees_with_the_fallback():
     printed = ulab_wasm.run(
         "import json, dosing_cases\n"

@@ -72,6 +72,7 @@ def test_cutting_a_real_trace_short_changes_no_earlier_row(vigil, tmp_path):
     assert results[0].count("\n") > 700 and results[1].startswith(results[0])
 
 
+@pytest.mark.slow
 def test_32_bit_micropython_gives_the_same_rows(tmp_path):
     (tmp_path / "in.csv").write_text(HEADER + "".join(lines()))
     trace = importers.load(tmp_path / "in.csv")

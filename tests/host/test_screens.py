@@ -49,6 +49,7 @@ def test_the_pictures_are_the_approved_ones(shot):
     assert pictures.hash_lines(shot) == pictures.HASHES.read_text("utf-8").splitlines()
 
 
+@pytest.mark.slow
 def test_ten_thousand_random_presses(tmp_path):
     script = pictures.TESTS / "micro" / "ui_monkey.py"
     printed = needs.micropython32().run(script, tmp_path, tables.default_dir(), "1", "10000", heap_kb=1024)

@@ -2,11 +2,15 @@
 
 import re
 
+import pytest
+
 from support.browser import page_at, serving
 from vigil import records
 from vigil.alarms import kinds
 from vigil_host.sim.plan import Plan
 from vigil_host.sim.web.server import Server
+
+pytestmark = pytest.mark.slow
 
 KEYS = {"u": "ArrowUp", "d": "ArrowDown", "o": "Enter", "b": "Escape"}
 # The page's own sound, as the volumes it asks of the browser.

@@ -160,6 +160,7 @@ def test_a_fault_shows_and_costs_no_reading(text, sign):
         assert scene.look()["link"] == "connected"
 
 
+@pytest.mark.slow
 def test_a_short_soak_in_the_chips_heap():
     result = soak.soak(needs.micropython32(frozen=True), days=6, pace=3)
     assert not soak.failures(result), result
@@ -169,6 +170,7 @@ def test_a_short_soak_in_the_chips_heap():
     assert sum(result["restarts"].values()) >= 2
 
 
+@pytest.mark.slow
 def test_the_soak_notices_a_dead_buzzer_and_a_reading_that_was_not_stored(monkeypatch):
     overdoses = soak._overdoses
 

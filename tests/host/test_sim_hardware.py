@@ -84,6 +84,7 @@ def test_tasks_run_as_on_micropythons_own_queue_even_across_a_wrap(board, tmp_pa
         assert "timed out" in lines(device)
 
 
+@pytest.mark.slow
 def test_a_month_passes_in_few_round_trips_with_ticks_wrapping_on_32_bits(board):
     script = """
     import time
@@ -134,6 +135,7 @@ def test_a_reset_loop_is_an_error_and_not_an_endless_run(board):
         device.run_until(DAY_MS)
 
 
+@pytest.mark.slow
 def test_the_heap_is_capped_and_the_stand_ins_take_none_of_it(board):
     script = """
     blocks = []

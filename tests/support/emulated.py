@@ -9,6 +9,7 @@ from vigil_host.errors import VigilError
 
 def require():
     """Only a missing tool excuses a test: firmware that does not build must fail it."""
+    needs.more_than_venv()
     try:
         import vigil_host.emulator.chip  # noqa: F401
 

@@ -7,6 +7,12 @@ import pytest
 
 ROOT = Path(__file__).resolve().parents[2]
 REFERENCE_DIR = Path(os.environ.get("VIGIL_REFERENCE") or ROOT.parent / "shared")
+is_in_quick_test = False
+
+
+def more_than_venv():
+    """Keeps `make test` runnable on any machine."""
+    assert not is_in_quick_test, "this test needs more than .venv: mark it slow"
 
 
 def missing_tool(reason):
@@ -29,6 +35,7 @@ def micropython32(frozen=False):
     from vigil_host.deploy import toolchain
     from vigil_host.errors import VigilError
 
+    more_than_venv()
     try:
         return toolchain.unix32(frozen)
     except VigilError as error:
