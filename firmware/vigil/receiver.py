@@ -26,6 +26,9 @@ NORMAL = const(0)
 WITHOUT_ENGINE = const(1)
 ALARMS_ONLY = const(2)
 
+_RETEST_S = const(15 * 60)
+_CHECKING_S = const(60)  # an answer this near to the check is the check
+
 
 class Receiver(AlarmCore):
     def __init__(
@@ -40,6 +43,8 @@ class Receiver(AlarmCore):
         self.uploader: Upload | None = None
         self._tables = tables or root + "/tables"
         self._profile = ""
+        self.retest_s = 0  # when to test again after a low that only the meter saw
+        self._retest_has_rung = False
         self._timekeeper = self._guard("storage", Timekeeper, self, self._store)
         clock.on_certain = self._date_entries
         self._table_file: Any = None
@@ -99,6 +104,16 @@ class Receiver(AlarmCore):
                 self._store(event, True)
         finally:
             self.refresh()
+        if event.kind == records.CARBS:
+            self._keep_check()
+        elif event.kind == records.FINGERSTICK and event.time_s > self.clock.now_s() - _RETEST_S:
+            is_unseen = event.value < 10 * self.limits()[0] and kinds.LOW not in self.alarms.active()
+            self.retest_s = event.time_s + _RETEST_S if is_unseen else 0
+            self._retest_has_rung = False
+
+    def acknowledge(self) -> None:
+        super().acknowledge()
+        self._keep_check()
 
     def log_rescue(self, grams: int) -> None:
         """Sugar taken now, for a low. Raises as `log` does."""
@@ -200,6 +215,9 @@ class Receiver(AlarmCore):
             self._guard("ea1c", self.tracker.let_time_pass, now_s)
         if self.insights and self._guard("insight", self.insights.due, now_s):
             self.chime()
+        if 0 < self.retest_s <= now_s and not self._retest_has_rung:
+            self._retest_has_rung = True
+            self.chime()
 
     def close(self) -> None:
         """Let go of the table file and of everything large."""
@@ -208,6 +226,13 @@ class Receiver(AlarmCore):
         self.listeners.clear()
         self.clock.on_certain = None
         self.engine = self.tracker = self.bookkeeper = self.insights = self._table_file = None
+
+    def _keep_check(self) -> None:
+        """No snooze outlasts the time at which the wearer was told to check again."""
+        ledger = self.ledger() if self.alarms.is_after_low() else None
+        if ledger and ledger.check_again_s > ledger.now_s + _CHECKING_S:
+            self.alarms.check_again(ledger.check_again_s)
+            self.refresh(only_if_changed=True)
 
     def _engine_is_behind(self) -> bool:
         return bool(self.tracker and self.tracker.is_behind())

@@ -32,7 +32,9 @@ def test_the_usual_long_acting_dose_takes_five_presses_and_follows_a_change():
     for days in range(9, 0, -1):
         ago(bench, 24 * days + 1, records.LONG_ACTING, 26000 if days > 1 else 24000)
         ago(bench, 24 * days - 11, records.LONG_ACTING, 9000)  # the other of two a day
-    bench.press("uddoo")
+    bench.press("uddo")
+    assert "24 units Last: 9 units, 13 h ago" in bench.read()
+    bench.press("o")
     equal(bench.logged(records.LONG_ACTING)[-1].value, 24000)
     assert "24 units saved" in bench.read()
 
@@ -152,7 +154,7 @@ def test_the_history_has_one_row_for_each_episode_with_its_glucose():
     bench.receiver.acknowledge()
     rows = history(bench)
     equal(rows[:2], [("No signal after 200", "13:50, not over"), ("High: 305", "13:15, for 15 min")])
-    equal([label for label, _ in rows[2:]], ["Urgent low: 48"])
+    equal(rows[2:], [("Urgent low: 48", "12:35, for 30 min")])
     bench.press("uo")
     assert "12:45 48" in bench.read()
 
@@ -214,7 +216,7 @@ def test_after_a_snooze_two_presses_log_the_sugar_and_the_low_is_checked_again()
     equal([(event.value, event.tag) for event in bench.logged(records.CARBS)], [(150, records.RESCUE)])
     assert "Check again at 12:30" in bench.read()
     bench.press("o")
-    assert "▲ Log" in bench.read() and len(bench.logged(records.CARBS)) == 1
+    assert "▲ Treat" in bench.read() and len(bench.logged(records.CARBS)) == 1
     for sounding in (kinds.NONE, kinds.NONE, kinds.LOW):
         bench.reading(660, after_s=300)
         equal(bench.receiver.alarms.sounding, sounding)
@@ -224,7 +226,7 @@ def test_too_little_sugar_is_followed_by_the_rest_and_is_no_usual_meal():
     bench = worn(new_folder())
     live(bench, 90, 78, 66)
     bench.press("u" + "do" + "d" * 10 + "o")
-    assert "Take 10 g more first Done" in bench.read(), bench.read()
+    assert "5 g logged. Take 10 g more. Done" in bench.read(), bench.read()
     bench.choose("Log something else")
     bench.press("o")
     equal(bench.shell.top().value, 400)
@@ -248,3 +250,36 @@ def test_a_second_helping_and_an_implausible_dose_are_asked_about_once():
     assert "over your largest bolus" in bench.read() and not bench.logged(records.BOLUS)
     bench.press("do")
     equal(bench.logged(records.BOLUS)[0].value, 1500)
+
+
+def test_no_snooze_outlasts_the_check_and_the_alarm_agrees_with_the_treatment():
+    for later, kind in (((58, 52, 47), kinds.URGENT_LOW), ((), kinds.SIGNAL_LOSS), ((62,) * 3, kinds.LOW)):
+        bench = worn(new_folder())
+        live(bench, 110, 100, 90, 80, 72, 62)
+        receiver = bench.receiver
+        receiver.log(Event(receiver.clock.now_s(), records.CARBS, 400))
+        if later:
+            live(bench, later[0])
+            bench.reading(10 * later[1], after_s=300)
+            assert later[1] > 55 or "Sugar is logged" in bench.read()
+        else:
+            bench.wait(660)
+            assert "You may be low" in bench.read()
+        receiver.acknowledge()
+        equal(receiver.alarms.sounding, kinds.NONE)
+        bench.reading(10 * later[2], after_s=300) if later else bench.wait(240)
+        equal(receiver.alarms.sounding, kind)
+
+
+def test_a_low_that_only_the_meter_saw_asks_once_for_another_test():
+    bench = worn(new_folder())
+    receiver = bench.receiver
+    receiver.log(Event(receiver.clock.now_s(), records.FINGERSTICK, 480))
+    for chimes in (0, 0, 1, 1):
+        live(bench, 120)
+        receiver.tick()
+        equal(len(receiver.cues), chimes)
+    bench.press("b")
+    assert "Meter was low: test again" in bench.read()
+    receiver.log(Event(receiver.clock.now_s(), records.FINGERSTICK, 1150))
+    assert "test again" not in bench.read()

@@ -82,6 +82,7 @@ def _moments(scene):
     for check_s, grams, name in ((0, 15, "now"), (900, 0, "logged"), (900, 10, "too little")):
         shell.open("treat.Treat")
         shell.top()._check_s, shell.top()._grams = check_s and receiver.clock.now_s() + check_s, grams
+        shell.top()._taken_g = 15
         yield "Treat: " + name
         shell.go_home()
     missed = reminders.Reminder(reminders.NO_DOSE_BY, 1380, "Long-acting insulin", True)

@@ -139,9 +139,11 @@ class Alarms:
         self._choose()
 
     def check_again(self, at_s: int) -> None:
-        """Sugar was taken: a low that is still there at this time alarms again."""
-        self._quiet_until_s[kinds.LOW] = min(self._quiet_until_s[kinds.LOW], at_s)
-        self.unsaved = True
+        """Sugar was taken: at this time a low that is still there, or cannot be seen, alarms again."""
+        for kind in (kinds.URGENT_LOW, kinds.LOW, kinds.SIGNAL_LOSS, kinds.SENSOR_FAULT):
+            if self._quiet_until_s[kind] > at_s and (kind <= kinds.LOW or self._after_low):
+                self._quiet_until_s[kind] = at_s
+                self.unsaved = True
 
     def is_about_silence(self) -> bool:
         return bool(self._active[kinds.SIGNAL_LOSS] or self._active[kinds.SENSOR_FAULT])

@@ -65,7 +65,7 @@ class Home(Screen):
             footer = (
                 22,
                 widgets.hints,
-                "▲ Treat" if _needs_sugar(receiver) else "▲ Log",
+                "▲ Treat" if _is_low(receiver) else "▲ Log",
                 "▼ Trend",
                 "OK Menu",
             )
@@ -73,7 +73,7 @@ class Home(Screen):
 
     def press(self, button: int, held: bool) -> None:
         if not held and button in (UP, DOWN, OK):
-            up = "treat.Treat" if _needs_sugar(self.receiver) else "entry.Log"
+            up = "treat.Treat" if _is_low(self.receiver) else "entry.Log"
             self.shell.open({UP: up, DOWN: "trend.Trend", OK: "menu.Main"}[button])
 
 
@@ -101,10 +101,9 @@ class Alarm(Screen):
         return rows + gap + text + gap + [(34, widgets.button, keys)]
 
 
-def _needs_sugar(receiver: "Receiver") -> bool:
+def _is_low(receiver: "Receiver") -> bool:
     active, ledger = receiver.alarms.active(), receiver.ledger()
-    is_warned = bool(active) and active[0] <= kinds.LOW_SOON
-    return (is_warned or ledger.is_low) and ledger.sugar_g(True) > 0 if ledger else is_warned
+    return bool((active and active[0] <= kinds.LOW_SOON) or (ledger and ledger.is_low))
 
 
 def _status_row(receiver: "Receiver") -> "Row":

@@ -46,6 +46,11 @@ def advice(receiver: "Receiver", kind: int) -> str:
         return "No glucose alarms.\n" + receiver.link.problem_text().partition(". ")[2]
     if kind <= kinds.LOW and not receiver.current():
         return "You were low. Check with a fingerstick."
+    if kind in (kinds.SIGNAL_LOSS, kinds.SENSOR_FAULT) and receiver.alarms.is_after_low():
+        return "You may be low. Use a fingerstick."
+    ledger = receiver.ledger() if kind <= kinds.LOW else None
+    if ledger and not ledger.sugar_g(True):  # as the screen that treats a low will say
+        return "Sugar is logged. More if you feel worse."
     return _ADVICE[kind]
 
 
@@ -57,6 +62,8 @@ def current(receiver: "Receiver") -> list[tuple[str, str, int, str]]:
     """(mark, text, colour, the name of a fault that may be dismissed), the most pressing first."""
     reading, link, alarms = receiver.current(), receiver.link, receiver.alarms
     found = cautions.current(receiver)
+    if receiver.retest_s and 0 <= receiver.clock.now_s() - receiver.retest_s < 3600:
+        found.append(("♦", "Meter was low: test again", RED, ""))
     if reading and reading.flags & records.UNCALIBRATED:
         found.append(("⚠", "Uncalibrated: not for dosing", AMBER, ""))
     for name in sorted(receiver.faults):

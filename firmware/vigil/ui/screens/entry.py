@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 _USUAL_SHOWN = const(4)
 _BACK_DATING_MIN = const(48 * 60)
 _LAB_BACK_DATING_DAYS = const(28)
+_LAST_DOSE_S = const(48 * 3600)
 # The question, the first value offered, and the dial's least, most and step.
 _DIALS = {
     CARBS: ("How much carbohydrate?", 400, 10, 4000, 10),
@@ -149,13 +150,20 @@ class Form(Menu):
         super().__init__(shell, words.ENTRIES[event.kind][1])
         self._stored = event if event.ident else None
         self._draft = Event(event.time_s, event.kind, event.value, event.tag, event.text)
+        self._last = ""
+        if event.kind == LONG_ACTING and not self._stored:  # people look here before they inject
+            now_s = self.receiver.clock.now_s()
+            for dose in self.receiver.journal.events(now_s - _LAST_DOSE_S, now_s + 1, LONG_ACTING):
+                amount = " ".join(words.amount(self.receiver, LONG_ACTING, dose.value))
+                self._last = f"Last: {amount}, {words.ago(now_s - dose.time_s)}"
 
     def heading(self) -> "list[Row]":
         draft = self._draft
         if draft.kind == NOTE:
             text = widgets.fit(draft.text or words.entry(self.receiver, draft), 228, BODY)
             return [(33, widgets.line, text, BODY, WHITE, CENTRE)]
-        return [(33, widgets.figure) + words.amount(self.receiver, draft.kind, draft.value)]
+        rows: list[Row] = [(33, widgets.figure) + words.amount(self.receiver, draft.kind, draft.value)]
+        return rows + widgets.paragraph(self._last, align=CENTRE) if self._last else rows
 
     def items(self) -> "Sequence[Row]":
         draft, shell = self._draft, self.shell

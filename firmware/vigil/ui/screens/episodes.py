@@ -23,6 +23,7 @@ class Episode:
     def __init__(self, kind: int, start_s: int, end_s: int) -> None:
         self.kind = kind
         self.start_s = start_s
+        self.onset_s = start_s  # of a low itself, where a warning came first
         self.end_s = end_s
         self.reading: Reading | None = None  # the lowest of a low, the highest of a high, else the one before
         self.unbegun = 0  # a bit for each kind whose beginning is yet to be found
@@ -63,6 +64,8 @@ def newest(
                 if skip < 0 and len(found) < most:
                     found.append(episode)
             episode.unbegun = episode.unbegun & ~(1 << kind) | is_end << kind
+            if kind != kinds.LOW_SOON or episode.kind == kind:
+                episode.onset_s = time_s
             episode.kind, episode.start_s = min(episode.kind, kind), time_s
         yield
     for episode in found:

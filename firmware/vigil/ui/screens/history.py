@@ -90,11 +90,11 @@ class AlarmHistory(_History):
 
     def row(self, event: episodes.Episode) -> "Row":
         receiver, reading = self.receiver, event.reading
-        label, when = words.ALARMS[event.kind], words.moment(receiver, event.start_s)
+        label, when = words.ALARMS[event.kind], words.moment(receiver, event.onset_s)
         if reading:
             label += " after " if event.kind >= kinds.SIGNAL_LOSS else ": "
             label += words.level(receiver, reading.mg_dl_x10, reading.flags)
-        when += ", for " + words.span(event.end_s - event.start_s + 59) if event.end_s else ", not over"
+        when += ", for " + words.span(event.end_s - event.onset_s + 59) if event.end_s else ", not over"
         return (
             label,
             when,

@@ -18,6 +18,7 @@ _CHECK_AFTER_S = const(15 * 60)
 class Treat(Menu):
     title = "Treat a low"
     _grams = -1  # still to take
+    _taken_g = 0
     _check_s = 0  # set once sugar is logged: from then on, a doubled press logs no more
 
     def load(self) -> "Iterator[None]":
@@ -26,6 +27,7 @@ class Treat(Menu):
         if self._grams < 0:
             ledger = receiver.ledger()
             self._grams = ledger.sugar_g(True) if ledger else _USUAL_G
+            self._taken_g = ledger.eaten_g(_CHECK_AFTER_S) if ledger else 0
             if ledger and not self._grams:
                 self._check_s = ledger.check_again_s or receiver.clock.now_s() + _CHECK_AFTER_S
 
@@ -40,7 +42,9 @@ class Treat(Menu):
                 time = words.time_of_day(self.receiver, clock.minute_of_day(self._check_s))
                 above, figure = "Check again at", (time.upper(), "")
             below, ink = (
-                (f"Take {grams} g more first", RED) if grams else ("What you logged needs time", GREY)
+                (f"{self._taken_g} g logged. Take {grams} g more.", RED)
+                if grams
+                else (f"{self._taken_g} g logged. More if worse.", GREY)
             )
         return [
             (28, widgets.line, above, BODY, WHITE, CENTRE),
@@ -70,6 +74,7 @@ class Treat(Menu):
     def _log(self, grams: int) -> None:
         receiver = self.receiver
         if self.shell.attempt(receiver.log_rescue, grams):
+            self._taken_g += grams
             ledger = receiver.ledger()
             self._check_s = (ledger and ledger.check_again_s) or receiver.clock.now_s() + _CHECK_AFTER_S
             self._grams, self.index = ledger.sugar_g(True) if ledger else 0, 0
