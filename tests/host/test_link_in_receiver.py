@@ -74,6 +74,7 @@ def test_a_calibration_and_a_replacement_are_stored_as_steps():
 
 
 @pytest.mark.parametrize("saves_power", [False, True])
+@pytest.mark.slow
 def test_the_habits_of_real_sensors_cost_no_reading(saves_power):
     kinds = ("asks-security", "pairing-drops", "private", "no-count")
     habits = tuple(faults.parse(f"{kind}@{20 + 30 * at}m+20m") for at, kind in enumerate(kinds))

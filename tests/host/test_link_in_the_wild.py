@@ -87,6 +87,7 @@ def test_a_link_that_always_drops_is_named_and_not_tried_for_ever(bench):
 )
 def test_a_bonded_sensor_is_known_behind_a_private_address(bench, model, reboots):
     sensor = bench.pair(**model)
+    assert sensor.node.random_address.is_resolvable == (model["private"] == "always")
     bench.reboot() if reboots else bench.do(sensor.drop_link)
     bench.wear(10)
     assert sensor.node.random_address.is_resolvable

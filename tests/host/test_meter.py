@@ -121,6 +121,7 @@ def test_a_long_memory_is_fetched_whole_while_a_low_sounds_at_once(sim):
     assert values(sim) == list(range(100, 200))
 
 
+@pytest.mark.slow
 def test_the_sensor_is_back_as_soon_with_a_meter_calling(sim):
     def seconds_to_reconnect(meter, ahead_s):
         sim.run(120)

@@ -52,6 +52,9 @@ class Node(Controller):
         self.powered = asyncio.ensure_future(self.device.power_on())
 
     def advertise(self, address: hci.Address, data: bytes, response: bytes) -> None:
+        if not self.powered.done():  # powering on would put the static address back
+            self.powered.add_done_callback(lambda _: self.advertise(address, data, response))
+            return
         self.random_address = self.device.random_address = address
         advertiser = self.le_legacy_advertiser
         advertiser.own_address_type = hci.OwnAddressType.RANDOM
