@@ -55,7 +55,7 @@ def save_patient(runs: list[Run], path: Path) -> None:
         boluses.plot(hours[run.bolus_u > 0], run.bolus_u[run.bolus_u > 0], ".", color=colour)
         basal.step(hours, run.basal_u_h, where="post", color=colour, linewidth=0.8)
     _glucose_axes(glucose)
-    glucose.set(title=runs[0].name, ylim=(0, max(360, *(1.15 * run.plasma_mg_dl.max() for run in runs))))
+    glucose.set(title=runs[0].name, ylim=(0, max(360, *(1.3 * run.plasma_mg_dl.max() for run in runs))))
     glucose.legend(ncols=min(len(runs), 4), loc="upper center", fontsize="small")
     boluses.set(ylabel="Bolus (U)", ylim=(0, None))
     basal.set(ylabel="Basal (U/h)", xlabel="Hours", xlim=(0, hours[-1]))
