@@ -3,7 +3,7 @@
 import ast
 import json
 import subprocess
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from types import SimpleNamespace
 
 import pytest
@@ -18,11 +18,13 @@ from vigil.sensor.pairing import Choice
 from vigil.store.journal import Journal
 from vigil.store.slots import Slots
 from vigil_host import runtime
-from vigil_host.commands import config_site, pull
+from vigil_host.commands import config_site, pull, sim_follow, sim_live
+from vigil_host.deploy import boards
 from vigil_host.deploy.usb import session
 from vigil_host.deploy.usb.device import site_setup
 from vigil_host.errors import VigilError
 from vigil_host.nightscout import address, probe
+from vigil_host.sim.live import kept
 
 WIFI = "wifi=Home", "wifi_password=hunter2hunter2"
 _BOARD = """import json, sys
@@ -151,6 +153,12 @@ def test_each_failure_is_explained_before_any_board_is_stopped(vigil, tmp_path):
             TOKEN,
         ),
         ("https://my%20secret@a.test/api/v1/", "https://a.test", "/api/v1/entries/sgv.json", "my secret"),
+        *(
+            (f"https://a.test{base}{page}", "https://a.test", base + "/api/v1/entries/sgv.json", "")
+            for base in ("", "/reports")
+            for page in ("/report", "/admin/", "/profile/index.html", "/clock/bgclock", "/api/v3/entries")
+        ),
+        ("https://a.test/food/api/v1", "https://a.test", "/food/api/v1/entries/sgv.json", ""),
         ("http://192.168.1.9:17580/sgv.json", "http://192.168.1.9:17580", "/sgv.json", ""),
     ],
 )
@@ -181,6 +189,84 @@ def test_plain_http_is_refused_beyond_the_home():
         address.check_plain(plan, "203.0.113.9")
 
 
+def test_a_first_try_that_fails_stops_the_simulator_and_leaves_nothing(vigil, tmp_path, monkeypatch):
+    monkeypatch.setenv("VIGIL_DATA", str(tmp_path / "data"))
+    monkeypatch.delenv("VIGIL_TOKEN", raising=False)
+    with Site() as site:
+        url = site.url("127.0.0.1")
+        for cause, *words in (
+            ("needs a token", url),
+            ("refuses this token", url, "--token", "mistyped"),
+            ("404", url + "/elsewhere", "--token", TOKEN),
+            ("does not speak TLS", url.replace("http:", "https:"), "--token", TOKEN),
+        ):
+            status, _, text = vigil(
+                "sim", "--follow", *words, "--headless", "--seconds", 1, "--out", tmp_path / "out"
+            )
+            assert (status, text.count("\n")) == (2, 1) and cause in text
+    assert not (tmp_path / "data").exists()
+
+
+def test_a_later_run_has_the_token_name_and_authority_of_the_last_that_worked(tmp_path, capsys, monkeypatch):
+    monkeypatch.delenv("VIGIL_TOKEN", raising=False)
+    authority, folder = Authority(), tmp_path / "data"
+
+    def start(site, **given):
+        options = dict.fromkeys(("token", "name", "ca")) | given
+        found = sim_follow.outside(
+            SimpleNamespace(follow=site.url(), data=folder, micropython="host", **options)
+        )
+        with kept.held(folder):
+            sim_follow.set_up(kept.flash(folder, 512), "follow", found._plan, found._roots)
+        assert (found._plan["name"], found._roots[0]) == ("Annie", authority.root)
+        return found._plan["token"], capsys.readouterr().err
+
+    with Site(authority.context()) as site, Site(authority.context()) as other:
+        site.add(100, 7200)
+        _, warning = start(site, token=TOKEN, name="Annie", ca=authority.save(tmp_path / "ca.pem"))
+        assert "its newest reading is 2 h old" in warning
+        site.add(100)
+        assert start(site) == (TOKEN, "")
+        token, warning = start(site, token="mistyped")
+        assert token == TOKEN and "refuses this token" in warning
+        site.mischief = lambda it: it.send(503, b"")
+        token, warning = start(site, token="mistyped")
+        assert token == TOKEN and "as it was last set up" in warning
+        site.mischief, site.token = None, "renewed-0123456789abcdef"
+        assert start(site, token=site.token) == start(site) == (site.token, "")
+        with pytest.raises(VigilError, match="another site"):
+            start(other)
+        assert not other.connections
+
+
+def test_the_summary_explains_a_problem_in_words():
+    text = sim_live._link_text({"link_problem": "no_readings", "status": {"age_s": 7300}})
+    assert text.startswith("No new readings.") and "2 h old" in text
+
+
+def test_pull_takes_one_persons_data_and_no_secret(vigil, tmp_path, monkeypatch):
+    root = tmp_path / boards.DATA_DIR
+    link = SimpleNamespace(
+        port="board",
+        sizes=lambda top: {
+            path.relative_to(tmp_path).as_posix(): 1 for path in (tmp_path / top).rglob("*.v*")
+        },
+        read=lambda path: (tmp_path / path).read_bytes(),
+    )
+    monkeypatch.setattr(session, "stopped", lambda _: nullcontext(link))
+    Journal(str(root)).add(Reading(300, 1110))
+    assert "no followed data" in vigil("pull", "--followed", "--out", tmp_path / "none")[2]
+    plan = address.parse(HOST, TOKEN)[0] | {"wifi": "Home", "password": "hunter2hunter2"}
+    site_setup.set_up(str(root), "follow", plan, [])
+    Journal(f"{root}/followed").add(Reading(300, 2220))
+    for name, words, mg_dl in (("own", [], "111"), ("anna", ["--followed"], "222")):
+        assert vigil("pull", *words, "--out", tmp_path / name)[0] == 0
+        _, row = (tmp_path / name / "trace.csv").read_text().splitlines()
+        assert row.split(",")[1].startswith(mg_dl)
+        pulled = b"".join(path.read_bytes() for path in (tmp_path / name).rglob("*.*"))
+        assert TOKEN.encode() not in pulled and b"hunter2" not in pulled
+
+
 @pytest.mark.slow
 def test_sim_follows_xdrip_in_real_time_and_keeps_what_it_had(vigil, tmp_path, monkeypatch):
     monkeypatch.setenv("VIGIL_DATA", str(tmp_path / "data"))
@@ -195,7 +281,7 @@ def test_sim_follows_xdrip_in_real_time_and_keeps_what_it_had(vigil, tmp_path, m
         status, printed, warning = vigil(*words, "--seconds", 8, "--token", "mistyped")
         second = json.loads(printed)
     assert "refuses this token" in warning and "mistyped" not in warning + printed
-    assert (second["readings_stored"], second["readings_sent"], second["link_problem"]) == (12, 0, "refused")
+    assert (second["readings_stored"], second["readings_sent"], second["link_problem"]) == (12, 0, "")
 
 
 @pytest.mark.slow

@@ -66,7 +66,8 @@ def _download(port: str, folder: Path, store: str = DATA_DIR) -> None:
         sizes = link.sizes(store)
         names = [name for path in sizes if _PULLED.fullmatch(name := path.removeprefix(store + "/"))]
         if not names:
-            raise VigilError(f"{link.port}: holds no data of Vigil's")
+            what = "data of Vigil's" if store == DATA_DIR else "followed data"
+            raise VigilError(f"{link.port}: holds no {what}")
         with output.progress("Downloading", len(names)) as advance:
             for done, name in enumerate(names, 1):
                 (folder / name).parent.mkdir(parents=True, exist_ok=True)

@@ -1,6 +1,7 @@
 """`vigil sim --follow`: the simulated receiver follows a real site."""
 
 import argparse
+import json
 import os
 import sys
 import tempfile
@@ -12,25 +13,27 @@ from pathlib import Path
 from vigil_host.deploy.usb.device import site_setup
 from vigil_host.errors import VigilError
 from vigil_host.nightscout import address
-from vigil_host.nightscout.probe import Probe, Unusable
+from vigil_host.nightscout.probe import Busy, Probe, Unusable
 from vigil_host.sim import wifi
 from vigil_host.sim.flash import Flash
+from vigil_host.sim.live import kept
 from vigil_host.sim.live.simulator import LiveSimulator, Outside
 
 OPTION = "follow"
 _PATIENCE_S = 8  # the receiver itself waits longer
+_CHECKSUM_BYTES = 4
 
 
 def add_options(group: argparse._ArgumentGroup) -> None:
     add = group.add_argument
     add("--follow", metavar="URL", help="a Nightscout site, or xDrip+ as http://PHONE:17580")
-    add("--token", metavar="T", help="its token or API secret; default: $VIGIL_TOKEN")
+    add("--token", metavar="T", help="its token or API secret; default: $VIGIL_TOKEN, or as last time")
     add("--name", help="whose data it is, for the screen")
     add("--ca", type=Path, metavar="FILE", help="trust this certificate authority, not the usual ones")
 
 
 def outside(args: argparse.Namespace) -> Outside | None:
-    """A site that fails is only warned of: the receiver says so too, and keeps trying."""
+    """A first try that fails is an error. After that, only a set-up that works replaces the kept one."""
     if args.follow is None:
         if args.token or args.name or args.ca:
             raise VigilError("--token, --name and --ca go with --follow URL")
@@ -41,12 +44,48 @@ def outside(args: argparse.Namespace) -> Outside | None:
         raise VigilError(
             f"--micropython {args.micropython}: that build has no TLS, so it cannot follow https://"
         )
+    before, roots = _kept(args.data or kept.default_folder(address.site_of(plan)), plan)
+    if before:
+        plan |= {"name": plan["name"] if args.name else before["name"]}
+    logins = address.logins(token) if token or not before else []
+    if before and (login := {name: before[name] for name in ("token", "secret")}) not in logins:
+        logins.append(login)
     probe = Probe(plan, args.ca, _PATIENCE_S)
+    probe.trust([] if args.ca else roots)
     try:
-        probe.try_reading(token)
+        found = probe.try_logins(logins)
     except Unusable as error:
-        print(f"vigil: warning: {error}", file=sys.stderr)
+        if not (before or isinstance(error, Busy)):
+            raise
+        _warn(f"{error}; going on {'as it was last set up' if before else 'all the same'}")
+        if before:
+            return _Following(before | {name: plan[name] for name in ("name", "zone_s")}, roots)
+    else:
+        if token and not any(login.items() <= probe.plan.items() for login in address.logins(token)):
+            _warn(f"{address.site_of(plan)}: refuses this token; going on with the one that was kept")
+        if not probe.is_current:
+            _warn(f"{address.site_of(plan)}: {found}")
     return _Following(probe.plan, probe.roots())
+
+
+def _warn(text: str) -> None:
+    print(f"vigil: warning: {text}", file=sys.stderr)
+
+
+def _kept(folder: Path, plan: address.Plan) -> tuple[address.Plan, list[bytes]]:
+    """The last run's plan and roots, if any. Another site's token must not be shown to this one."""
+    files = kept.files(folder)
+
+    def slot(name: str) -> bytes:
+        return files.get(f"state/{name}.v1", b"")[_CHECKSUM_BYTES:]
+
+    if slot("follow-origin") not in (b"", address.site_of(plan).encode()):
+        raise VigilError("--data: that folder holds the data of another site; choose a new one")
+    try:
+        before = json.loads(slot("follow-site"))
+    except ValueError:
+        return {}, []
+    return before, [slot(f"root{index}") for index in range(before["roots"])]
 
 
 def set_up(flash: Flash, role: str, plan: address.Plan, roots: list[bytes]) -> None:
@@ -71,11 +110,6 @@ class _Following(Outside):
 
     @contextmanager
     def joined(self, sim: LiveSimulator) -> Iterator[None]:
-        if (
-            sim.flash.read().get("state/follow-origin.v1", b"?" * 4 + self.key.encode())[4:]
-            != self.key.encode()
-        ):
-            raise VigilError("--data: that folder holds the data of another site; choose a new one")
         set_up(sim.flash, "follow", self._plan, self._roots)
         wifi.Wifi(sim.device, lambda: datetime.fromtimestamp(sim.started_s + sim.now_s, UTC), wifi.look_up)
         yield

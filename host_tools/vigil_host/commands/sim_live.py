@@ -4,9 +4,11 @@ import argparse
 from pathlib import Path
 from typing import Any, cast
 
+from vigil import net
 from vigil_host import output
 from vigil_host.commands import sim_adapter, sim_follow
 from vigil_host.errors import VigilError
+from vigil_host.nightscout import probe
 from vigil_host.sim.live.plan import LivePlan
 from vigil_host.sim.live.simulator import Outside
 from vigil_host.sim.plan import Plan
@@ -83,12 +85,19 @@ def run(args: argparse.Namespace, outside: Outside, receiver: Plan) -> None:
         _print_summary(summary, args.out)
 
 
+def _link_text(summary: dict[str, Any]) -> str:
+    problem, age_s = summary["link_problem"], (summary["status"] or {}).get("age_s")
+    text = net.explain(problem) or problem.replace("_", " ")
+    return f"{text} (the newest reading is {probe.span(age_s // 60)} old)" if text and age_s else text
+
+
 def _print_summary(summary: dict[str, Any], out: Path) -> None:
     print(f"{summary['seconds']:g} s of {summary['source']}, on the firmware under {summary['runtime']}.\n")
     rows = {
         "Readings": f"{summary['readings_sent']} new, {summary['readings_stored']} stored",
         "Alarms": ", ".join(f"{one['kind']} at {one['time'][11:19]}" for one in summary["alarms"]) or "none",
-        "Faults": ", ".join(filter(None, [*summary["faults"], summary["link_problem"]])),
+        "Link": _link_text(summary),
+        "Faults": ", ".join(summary["faults"]),
         "Results": out,
         "Data": summary["data"],
     }

@@ -17,6 +17,10 @@ _UNIX_2000_S = 946684800
 _TOKEN = re.compile(r"\w*-[0-9a-f]{16}", re.ASCII)
 _SHA1 = re.compile(r"[0-9a-fA-F]{40}")
 _HOST = re.compile(r"([a-z0-9_-]{1,63}\.)*[a-z0-9_-]{1,63}")
+# Nightscout's own pages, any of which may be open when its address is copied.
+_PAGE = re.compile(
+    r"(/(admin|food|profile|report|split|pebble|api3?-docs|clock(/[^/]+)?|api(/v[23].*)?))?(/[^/]+\.html)?/*$"
+)
 _LONGEST_ADDRESS = 400
 _LONGEST_NAME = 20
 
@@ -38,6 +42,7 @@ def parse(address: str, token: str = "", name: str = "") -> tuple[Plan, str]:
         _check_numeric(host)
     usual_port = 443 if parts.scheme == "https" else 80
     base, in_api, _ = parts.path.partition("/api/v1")
+    base = base if in_api else _PAGE.sub("", base)
     is_xdrip = not in_api and base.endswith("/sgv.json")
     plan = {
         "origin": f"{parts.scheme}://{host}" + f":{port}" * (port not in (None, usual_port)),

@@ -26,6 +26,7 @@ _SPARE_ROOTS = (
 )
 MOST_ROOTS = len(_SPARE_ROOTS) + 1
 _UNIX_2000_S = 946684800
+_CURRENT_MIN = 15
 
 
 class Unusable(VigilError):
@@ -36,6 +37,10 @@ class Refused(Unusable):
     """It wants a token, or another."""
 
 
+class Busy(Unusable):
+    """It is there, and may well work in a minute."""
+
+
 class _Missing(Unusable):
     pass
 
@@ -44,11 +49,18 @@ def resolve(host: str) -> str:
     return socket.gethostbyname(host)
 
 
+def span(minutes: int) -> str:
+    if minutes < 120:
+        return f"{minutes} min"
+    return f"{minutes // 60} h" if minutes < 2 * 1440 else f"{minutes // 1440} days"
+
+
 class Probe:
     """`authority` is a file of root certificates to trust in place of this computer's."""
 
     def __init__(self, plan: Plan, authority: Path | None = None, patience_s: float = PATIENCE_S) -> None:
         self.plan = plan
+        self.is_current = False  # the newest reading that it found
         self._patience_s = patience_s
         self._site = address.site_of(plan)
         self._root = b""
@@ -60,6 +72,11 @@ class Probe:
             cause = "holds no certificate in PEM form" if isinstance(error, ssl.SSLError) else error.strerror
             raise VigilError(f"{authority}: {cause}") from error
         self._context.maximum_version = ssl.TLSVersion.TLSv1_2  # all that MicroPython speaks
+
+    def trust(self, roots: list[bytes]) -> None:
+        """Those that a receiver holds already."""
+        for root in roots:
+            self._context.load_verify_locations(cadata=root)
 
     def roots(self) -> list[bytes]:
         """For the receiver to trust, the site's own first."""
@@ -76,7 +93,10 @@ class Probe:
 
     def try_reading(self, token: str) -> str:
         """Settles how the token is shown and where the entries are. Returns what was found, in words."""
-        *others, last = address.logins(token)
+        return self.try_logins(address.logins(token))
+
+    def try_logins(self, logins: list[Plan]) -> str:
+        *others, last = logins
         for login in others:
             self.plan |= login
             try:
@@ -87,8 +107,8 @@ class Probe:
         try:
             return self._read_somewhere()
         except Refused:
-            self.plan |= address.logins(token)[0]
-            cause = "refuses this token" if token else "needs a token"
+            self.plan |= logins[0]
+            cause = "refuses this token" if any(last.values()) else "needs a token"
             raise Refused(f"{self._site}: {cause}; Nightscout makes them under Admin Tools") from None
 
     def try_writing(self) -> None:
@@ -124,9 +144,10 @@ class Probe:
         if not dates_s:
             return "it has no recent readings"
         age_min = round((self._utc_s - max(dates_s)) / 60)
+        self.is_current = -2 <= age_min <= _CURRENT_MIN
         if age_min < -2:
-            return f"its newest reading is dated {-age_min} min ahead: check the uploader's clock"
-        return f"its newest reading is {max(age_min, 0)} min old"
+            return f"its newest reading is dated {span(-age_min)} ahead: check the uploader's clock"
+        return f"its newest reading is {span(max(age_min, 0))} old"
 
     def _ask(
         self, method: str, path: str, body: bytes = b"", on_row: Callable[[Any], None] | None = None
@@ -146,10 +167,12 @@ class Probe:
             raise Refused(self._site)
         if reply.status == 404:
             raise _Missing(f"{self._site}: answers, but not as Nightscout or xDrip+ does (404)")
+        if reply.status >= 500 or reply.status == 429:
+            raise Busy(f"{self._site}: answers with error {reply.status}; try again in a minute")
         if reply.status >= 300:
-            raise Unusable(f"{self._site}: answers with error {reply.status}; try again in a minute")
+            raise Unusable(f"{self._site}: answers with error {reply.status}")
         if not rows.is_whole():
-            raise Unusable(f"{self._site}: its reply was cut short")
+            raise Busy(f"{self._site}: its reply was cut short")
 
     def _exchange(self, request: bytes, reply: http.Reply) -> http.Reply:
         end_s = time.monotonic() + self._patience_s
@@ -169,7 +192,7 @@ class Probe:
         except ssl.SSLError:
             cause = "does not speak TLS 1.2; for plain HTTP in your own network, write http://"
         except TimeoutError:
-            cause = f"does not answer within {self._patience_s:g} s"
+            raise Busy(f"{self._site}: does not answer within {self._patience_s:g} s") from None
         except socket.gaierror:
             cause = "there is no host of that name, or no internet"
         except OSError as error:

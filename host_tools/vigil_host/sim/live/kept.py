@@ -60,6 +60,14 @@ def flash(folder: Path, size_kb: int) -> Flash:
     return Flash(path)
 
 
+def files(folder: Path) -> dict[str, bytes]:
+    """What an earlier run left on the flash. Makes no folder."""
+    if not (folder / _FLASH).exists():
+        return {}
+    with held(folder):
+        return flash(folder, 0).read()
+
+
 class KeptClock(RealTimeClock):
     """Stored as its lead over the computer's clock. Losing that is like a flat clock battery."""
 

@@ -8,6 +8,7 @@ from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any, cast
 
+from vigil import net
 from vigil.records import Event
 from vigil.store.journal import Journal
 from vigil_host.data.trace import EPOCH
@@ -69,7 +70,7 @@ class RealLife:
                 sim.set_clock(sim.now)
         if status["problem"] != self._problem:
             self._problem = status["problem"]
-            self._scene.tell(f"link: {self._problem or 'working again'}")
+            self._scene.tell(f"link: {net.explain(self._problem) or self._problem or 'working again'}")
         if "filter" in status:
             self._estimates[status["time_s"] - status["age_s"]] = status["filter"][0] / 256
         changed_ns = sim.flash.path.stat().st_mtime_ns
