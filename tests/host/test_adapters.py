@@ -77,6 +77,19 @@ def test_they_pair_by_passkey_exchange_readings_and_keep_them(tmp_path):
     assert (said.count("has connected"), said.count("paired"), complained) == (2, 1, "")
 
 
+@pytest.mark.slow
+def test_a_missing_or_wrong_pin_gets_one_line(vigil, tmp_path):
+    options = ["--headless", "--seconds", "1", "--out", tmp_path / "out", "--data", tmp_path / "data"]
+    with (
+        controllers(closed_ports(2)) as (one, other),
+        running(*VIGIL, "sensor", "--adapter", one, "--pin", "4711") as sensor,
+    ):
+        sensor.stdout.readline()
+        for pin, cause in (([], "no sensor is paired"), (["--pin", "4712"], "did not accept the PIN")):
+            status, _, err = vigil("sim", "--adapter", other, *pin, *options)
+            assert (status, err.count("\n")) == (2, 1) and cause in err
+
+
 @pytest.mark.parametrize("command", ["sensor", "sim"])
 @pytest.mark.parametrize(
     ("adapter", "cause"),

@@ -34,16 +34,17 @@ def outside(args: argparse.Namespace) -> Outside | None:
         return None
     if args.radio != "nimble":
         raise VigilError("--radio is for a simulated sensor: --adapter behaves as NimBLE does")
-    return _OnAir(args.adapter, args.pin, args.pair_with)
+    return _OnAir(args.adapter, args.pin, args.pair_with, args.headless)
 
 
 class _OnAir(Outside):
     radio = "nimble"
 
-    def __init__(self, transport: str, pin: int | None, sensor_name: str | None) -> None:
+    def __init__(self, transport: str, pin: int | None, sensor_name: str | None, is_headless: bool) -> None:
         self.name = f"the sensor on {transport}"
         self.key = transport
         self._pin = pin
+        self._is_headless = is_headless
         self._sensor_name = sensor_name
 
     @contextmanager
@@ -58,6 +59,19 @@ class _OnAir(Outside):
     def begin(self, sim: LiveSimulator) -> None:
         if self._pin is not None and not self._is_paired(sim):
             sim.console(f"pair {self._pin} {self._find(sim)}")
+            self._await_pairing(sim)
+        elif self._is_headless and not sim.status()["sensor"]:
+            raise VigilError(f"--adapter {self.key}: no sensor is paired yet: give --pin N")
+
+    def _await_pairing(self, sim: LiveSimulator) -> None:
+        end_s = sim.now_s + _GIVE_UP_S
+        while sim.now_s < end_s and sim.status()["link"] in ("scanning", "connecting", "pairing"):
+            sim.run(0.25)
+        name, state, why = sim.evaluate(
+            "receiver.link.name, receiver.link.state, receiver.link.problem_text()"
+        )
+        if state == "failed":
+            raise VigilError(f"--pin: pairing with {name} failed. {why}")
 
     def _is_paired(self, sim: LiveSimulator) -> bool:
         """The same command again must not swap the wearer's sensor for whichever is in range."""
