@@ -45,7 +45,8 @@ class AlarmCore(Archive):
         """Of the latest reading; None if there is none, or the receiver was off for an unknown time since."""
         clock = self.clock
         if self.latest and (self._latest_is_new or (clock.is_certain and not clock.was_written_off)):
-            return max(clock.now_s() - self.latest.time_s, 0)
+            age_s = clock.now_s() - self.latest.time_s
+            return age_s if age_s > 0 else 0
         return None
 
     def current(self) -> "Reading | None":

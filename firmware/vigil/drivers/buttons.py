@@ -55,8 +55,10 @@ class Buttons:
     def _scan(self, scans_down: list[int], on_press: "Callable[[int, bool], None]") -> bool:
         """`scans_down` counts up while a button is down, and is -1 for the scan after its release."""
         busy = False
-        for button, scans in enumerate(scans_down):
-            is_down = not self._pins[button].value()
+        for button in range(4):
+            scans, is_down = scans_down[button], not self._pins[button].value()
+            if not (scans or is_down or self._tapped[button]):
+                continue
             tapped, self._tapped[button] = self._tapped[button], 0
             if scans == 0:
                 if is_down or tapped:

@@ -127,6 +127,8 @@ class St7789:
         """Send the marked rows, a slice at a time."""
         changed = self._changed
         top = changed.find(b"\x01")
+        if top >= 0:
+            self._command(_CASET, b"\x00\x00\x00\xef")
         while top >= 0:
             end = changed.find(b"\x00", top, top + _SLICE_ROWS)
             end = end if end >= 0 else min(top + _SLICE_ROWS, SIZE_PX)
@@ -151,15 +153,14 @@ class St7789:
         await asyncio.sleep_ms(_SETTLE_MS)
 
     def _send_rows(self, top: int, end: int) -> None:
-        self._command(_CASET, b"\x00\x00\x00\xef")
         hidden = _HIDDEN_ROWS if self.upside_down else 0
         self._command(_RASET, struct.pack(">HH", top + hidden, end - 1 + hidden))
         self._begin(_RAMWR)
-        lines = self._lines
+        lines, spi, pixels, pairs = self._lines, self._spi, self.pixels, self._pairs
         while top < end:
             rows = _BUFFER_ROWS if end - top > _BUFFER_ROWS else end - top
-            _expand(lines, self.pixels, self._pairs, top, rows)
-            self._spi.write(lines if rows == _BUFFER_ROWS else memoryview(lines)[: rows * _ROW_BYTES])
+            _expand(lines, pixels, pairs, top, rows)
+            spi.write(lines if rows == _BUFFER_ROWS else memoryview(lines)[: rows * _ROW_BYTES])
             top += rows
         self._end()
 

@@ -170,16 +170,14 @@ def _draw(
 
 
 def _draw_forecast(canvas: "Canvas", scale: Scale, ahead: bytes) -> "Iterator[None]":
+    heights = [scale.y(2 * ahead[at]) if at & 3 else 0 for at in range(len(ahead))]
     for at in range(0, len(ahead) - 4, 4):
         width = ahead[at + 4] - ahead[at]
-        low, middle, high, _, low_2, middle_2, high_2 = (
-            scale.y(2 * level) for level in ahead[at + 1 : at + 8]
-        )
+        low, middle, high, _, low_2, middle_2, high_2 = heights[at + 1 : at + 8]
         x = LEFT_PX + 1 + ahead[at]
         for step in range(1, width + 1):
             top = high + (high_2 - high) * step // width
             canvas.vline(x + step, top, low + (low_2 - low) * step // width - top + 1, BLUE - DEEP)
         canvas.line(x, middle, x + width, middle_2, BLUE)
         canvas.line(x, middle + 1, x + width, middle_2 + 1, BLUE)
-        if at % 24 == 20:
-            yield
+    yield

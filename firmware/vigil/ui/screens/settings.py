@@ -47,7 +47,9 @@ GROUPS: "dict[str, tuple[Row, ...]]" = {
         ("rising_fast_on", "Rising fast"),
         ("signal_loss_on", "No signal"),
     ),
+    # These two have screens of their own.
     "Sound": (("volume_pct", "Volume", "%", 20, 0, 0),),
+    "Battery": (("power_saving", "Save power"),),
     "Snoozes": (
         ("snooze_low_min", "Low", "min", 5, 0, 0),
         ("snooze_low_soon_min", "Low soon", "min", 5, 0, 0),
@@ -136,27 +138,28 @@ class Settings(Menu):
     title = "Settings"
 
     def items(self) -> "Sequence[Row]":
+        settings = self.receiver.settings
         items: list[Row] = [
-            (name, "›", "settings.Group", name)
-            for name in (
-                "Alarm limits",
-                "Alarms on or off",
-                "Snoozes",
-                "Display",
-                "About you",
-                "Therapy",
-                "Targets",
-            )
-            if name != "Therapy" or self.receiver.settings.mode == "diabetes"
+            _group("Alarm limits"),
+            _group("Alarms on or off"),
+            _group("Snoozes"),
+            ("Volume", f"{settings.volume_pct}%", "alarms.volume"),
+            ("Test the alarms", "", "first_run.AlarmTest"),
+            _group("Display"),
+            ("Date and time", "", "settings.set_clock"),
+            _group("About you"),
         ]
-        if self.receiver.settings.mode == "diabetes":
-            items.insert(-1, ("Therapy by time", "›", "settings.periods"))
-        items.insert(3, ("Test the alarms", "", "first_run.AlarmTest"))
-        items.insert(5, ("Date and time", "", "settings.set_clock"))
-        items.append(("Battery", "›", "battery.Battery"))
-        items.insert(3, ("Volume", f"{self.receiver.settings.volume_pct}%", "alarms.volume"))
-        items.append(("Self-test", "", "selftest.Parts"))
-        return items
+        if settings.mode == "diabetes":
+            items += _group("Therapy"), ("Therapy by time", "›", "settings.periods")
+        return items + [
+            _group("Targets"),
+            ("Battery", "›", "battery.Battery"),
+            ("Self-test", "", "selftest.Parts"),
+        ]
+
+
+def _group(name: str) -> "Row":
+    return name, "›", "settings.Group", name
 
 
 class Group(Menu):
