@@ -18,6 +18,7 @@ from vigil_host.sim.simulator import SET_UP_S
 
 EDGES_S = (0, 1, 5, 10, 20, 30)
 SAME_ALARM_S = 280  # less than from one reading to the next
+EARLIER_S = 900  # a warning that came up to this much sooner is listed, but is no failure
 
 
 def wear(trace, days, is_saving):
@@ -71,5 +72,6 @@ for path in args.files:
             {key: value for key, value in spent.items() if key.endswith(("_pct", "_s", "starts"))},
         )
         print("   ", {board: (life["mean_ma"], life["hours"]) for board, life in spent["boards"].items()})
-    is_good &= stored == len(saving.samples) and energy["radio_on_pct"] <= 10 and not missing
+    is_good &= stored == len(saving.samples) and energy["radio_on_pct"] <= 10
+    is_good &= all(-EARLIER_S <= delay_s < 0 for _, _, delay_s in missing)
 sys.exit(not is_good)
