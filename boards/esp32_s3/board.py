@@ -9,6 +9,7 @@ if TYPE_CHECKING:
 NAME = "esp32_s3"
 ROOT = "/data"
 WATCHDOG_MS = 8000
+NEEDS_POWER_SAVING = True  # with the link kept, a charge lasts under a day
 
 _KIT = Kit(
     spi=1,

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 NAME = "t_watch_s3"
 ROOT = "/data"
 WATCHDOG_MS = 8000
+NEEDS_POWER_SAVING = True  # with the link kept, a charge lasts under a day
 
 _TOUCH_ADVICE = "Wipe the glass. Press the crown and slide to unlock. Touch is at I2C 0x38, on rail ALDO3."
 ADVICE = {

@@ -206,7 +206,7 @@ class App:
             receiver = self.receiver
             if self._supply.turn(self._display, self._buttons):
                 self.stop()
-                self._supply.switch_off(self._watchdog)
+                self._supply.switch_off(self._watchdog, self._buzzer)
             if turns_left <= 0:
                 turns_left = _JUDGE_S * 1000 // period_ms
                 receiver.tick()

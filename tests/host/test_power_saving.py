@@ -297,6 +297,20 @@ def test_on_an_empty_battery_a_low_goes_on_sounding_and_only_the_writing_stops()
         assert values(sim) == [50, 48]
 
 
+def test_a_watch_that_has_run_out_sounds_as_it_goes_and_starts_again_on_the_charger():
+    with Simulator(board="t_watch_s3", expose=[SHELL]) as sim:
+        sim.device.battery_pct = -0.1
+        while not sim.evaluate("shell.receiver.battery.is_empty"):
+            sim.run(4)
+        sim.acknowledge()
+        assert sim.evaluate(NOTICES) == ["Switching off: NO ALARMS"]
+        assert sim.buzzes_within(30)
+        assert not sim.device.is_on
+        sim.device.usb = True
+        sim.run(30)
+        assert sim.status()["charging"]
+
+
 def test_on_a_flat_cell_it_beeps_and_writes_nothing_until_it_is_charged():
     with Simulator() as sim:
         sim.power_off()

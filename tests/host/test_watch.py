@@ -77,6 +77,7 @@ def test_by_touch_from_first_run_to_an_urgent_low_heard_and_felt():
             if title(sim) != "Home":
                 tap(sim, "ok")
         assert title(sim) == "Home"
+        assert sim.evaluate("shell.receiver.settings.power_saving")
         sim.run(60)
 
         sim.wear([110, 104])

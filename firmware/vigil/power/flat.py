@@ -8,7 +8,7 @@ from vigil import recovery
 from vigil.compat import TYPE_CHECKING, const
 
 if TYPE_CHECKING:
-    from vigil.seams import Battery, Board, Power, Watchdog
+    from vigil.seams import Battery, Board, Buzzer, Power, Watchdog
 
 NO_CELL_MV = const(2500)  # no board runs from a cell this flat: it is on USB without one
 _TOO_FLAT_TO_START_MV = const(3300)
@@ -30,15 +30,23 @@ def refuse_to_start(board: "Board", watchdog: "Watchdog") -> None:
         power = power_of(board)
         if power and power.on_usb():
             return
-        buzzer = board.buzzer()
+        say_goodbye(board.buzzer(), watchdog)
+        wait_for_charge(board, battery, power, watchdog)
+    except Exception:
+        pass
+
+
+def say_goodbye(buzzer: "Buzzer", watchdog: "Watchdog") -> None:
+    watchdog.feed()
+    try:
+        buzzer.volume_pct = 100
         for _ in range(_BEEPS):
             buzzer.on(3000, True)
             time.sleep_ms(250)
             buzzer.off()
             time.sleep_ms(250)
-        wait_for_charge(board, battery, power, watchdog)
     except Exception:
-        pass
+        pass  # the stop matters more
 
 
 def wait_for_charge(board: "Board", battery: "Battery", power: "Power | None", watchdog: "Watchdog") -> None:

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from vigil.power.link import PacedCollector
     from vigil.power.naps import Naps
     from vigil.receiver import Receiver
-    from vigil.seams import Battery, Board, Display, Motor, Power, Watchdog
+    from vigil.seams import Battery, Board, Buzzer, Display, Motor, Power, Watchdog
 
 _SLOT = "battery"
 _SAMPLE_S = const(120)
@@ -94,11 +94,13 @@ class Supply:
             receiver.report_fault("battery", error)
             return False
 
-    def switch_off(self, watchdog: "Watchdog") -> None:
+    def switch_off(self, watchdog: "Watchdog", buzzer: "Buzzer | None") -> None:
         receiver = self._receiver
         receiver.save("clock", receiver.clock.snapshot())
         if self.link:
             self.link.switch_off()
+        if buzzer:
+            flat.say_goodbye(buzzer, watchdog)
         if self._battery:
             flat.wait_for_charge(self._board, self._battery, self._power, watchdog)
 

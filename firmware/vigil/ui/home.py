@@ -87,6 +87,8 @@ class Alarm(Screen):
         kind = receiver.alarms.sounding
         hue = RED if kind <= kinds.LOW else AMBER if receiver.alarms.priority(kind) else BLUE
         name = words.ALARMS[kind].upper()
+        if kind == kinds.BATTERY and receiver.battery.is_empty:
+            name, hue = "SWITCHING OFF", RED
         rows: list[Row] = [(46, widgets.banner, name, hue, TITLE if measure(name, TITLE) <= 240 else BODY)]
         rows += _whose_rows(receiver) + _value_rows(receiver)
         if receiver.demo:

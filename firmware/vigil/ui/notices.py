@@ -34,9 +34,10 @@ def advice(receiver: "Receiver", kind: int) -> str:
             receiver.faults[names[0]] if len(names) == 1 else f"{len(names)} faults. See Notices in the menu."
         )
     if kind == kinds.BATTERY and receiver.battery.is_empty:
-        return "Switching off: NO\nALARMS. Charge it."
+        return "NO ALARMS until\nyou charge it"
     if kind == kinds.BATTERY and receiver.battery.is_short and receiver.battery_pct > 5:
-        return f"{receiver.battery_pct}% may not last\nthe night. Charge it."
+        remedy = "Charge it." if receiver.settings.power_saving else "Charge it, or Save power in Settings."
+        return f"{receiver.battery_pct}% may not last\nthe night. {remedy}"
     if kind == kinds.BATTERY:
         return f"{receiver.battery_pct}% left.\n{_ADVICE[kind]}."
     left_s = (receiver.link.ends_s or 0) - receiver.clock.now_s()
@@ -70,7 +71,9 @@ def current(receiver: "Receiver") -> list[tuple[str, str, int, str]]:
         found.append(("⚠", receiver.faults[name], AMBER, name))
     if link.name and link.problem:
         found.append(("⚠", link.problem_text(), AMBER, ""))
-    if receiver.battery.is_short:
+    if receiver.battery.is_empty:
+        found.insert(0, ("⚠", "Switching off: NO ALARMS", RED, ""))
+    elif receiver.battery.is_short:
         found.append(("⚠", f"Charge it: {words.battery_left(receiver)} left", AMBER, ""))
     if link.state == "connected" and receiver.saving() in ("missed", "unsuited"):
         found.append(("●", "Power saving paused", GREY, ""))
@@ -82,6 +85,7 @@ def current(receiver: "Receiver") -> list[tuple[str, str, int, str]]:
     for kind in active:
         left_s = alarms.quiet_until_s(kind) - now_s
         is_implied = kind == kinds.LOW and kinds.URGENT_LOW in active
+        is_implied |= kind == kinds.BATTERY and (receiver.battery.is_empty or receiver.battery.is_short)
         if left_s > 0 and kind != kinds.DEVICE_FAULT and not is_implied:
             left = words.span(left_s + 59 if left_s < 7200 else (left_s + 1800) // 3600 * 3600)
             found.append(("⍉", f"{words.ALARMS[kind]}: quiet {left}", RED if kind <= kinds.LOW else GREY, ""))

@@ -118,6 +118,8 @@ class Device:
 
     @usb.setter
     def usb(self, is_plugged: bool) -> None:
+        if is_plugged and not self._usb:
+            self.power_on()  # a charger starts a board that has switched itself off
         self._usb = is_plugged
         self.emit("analogue", "usb", int(is_plugged))
 

@@ -5,7 +5,7 @@ from vigil.ui import words
 from vigil.ui.controls import Choice, Menu
 
 if TYPE_CHECKING:
-    from collections.abc import Sequence
+    from collections.abc import Callable, Sequence
 
     from vigil.ui.shell import Shell
     from vigil.ui.widgets import Row
@@ -39,13 +39,15 @@ class Battery(Menu):
         return items
 
 
-def saving(shell: "Shell") -> Choice:
+def saving(shell: "Shell", then: "Callable[[], object] | None" = None) -> Choice:
+    """With `then` it is a step of the first run, and suggests On."""
     receiver = shell.receiver
-    return Choice(
-        shell,
-        "Save power",
-        "The radio rests between readings: a charge lasts longer, but an alarm may be a little later.",
-        (("On", True), ("Off", False)),
-        receiver.settings.power_saving,
-        lambda wanted: shell.attempt(receiver.change_setting, "power_saving", wanted),
-    )
+
+    def save(wanted: bool) -> None:
+        if shell.attempt(receiver.change_setting, "power_saving", wanted) and then:
+            then()
+
+    prompt = "Save power? The radio rests between readings: a charge lasts longer, "
+    prompt += "but an alarm may come a little later."
+    is_on = bool(then) or receiver.settings.power_saving
+    return Choice(shell, "Save power", prompt, (("On", True), ("Off", False)), is_on, save)

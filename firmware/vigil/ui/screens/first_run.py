@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 _CLOCK = const(1)
 _SENSOR = const(7)
+_ALARM_TEST = const(8)
 _STEPS = (
     ("mmol", "Which unit does your meter use?"),
     None,
@@ -24,6 +25,7 @@ _STEPS = (
     ("mode", "Choose Wellness only if you take no insulin."),
     ("low_mg_dl", "Alarm when glucose is under"),
     ("high_mg_dl", "Alarm when glucose reaches"),
+    None,
     None,
     None,
 )
@@ -53,6 +55,12 @@ class Welcome(Screen):
     def _ask(self, step: int) -> None:
         shell, question = self.shell, _STEPS[step]
 
+        # A board that would not last a day without it gives power saving a step of its own.
+        needs_saving = bool(shell.parts and getattr(shell.parts()[0], "NEEDS_POWER_SAVING", False))
+
+        def finish() -> None:
+            shell.attempt(self.receiver.change_setting, "setup_done", True)
+
         def onward() -> None:
             if question and question[0].endswith("_mg_dl"):  # one answer serves day and night
                 value = getattr(self.receiver.settings, question[0])
@@ -65,12 +73,12 @@ class Welcome(Screen):
             shell.open("settings.set_clock", onward)
         elif step == _SENSOR:
             shell.open("sensor.Find", onward)
+        elif step == _ALARM_TEST:
+            shell.push(AlarmTest(shell, onward if needs_saving else finish))
         else:
-            shell.push(
-                AlarmTest(shell, lambda: shell.attempt(self.receiver.change_setting, "setup_done", True))
-            )
+            shell.open("battery.saving", finish)
         screen = shell.stack[-1]
-        screen.title = f"Step {step + 1} of {len(_STEPS)}"
+        screen.title = f"Step {step + 1} of {len(_STEPS) - (not needs_saving)}"
         screen.on_back = (lambda: self._ask(step - 1)) if step else None
 
 
