@@ -86,7 +86,8 @@ def _running_rows(result: dict[str, Any]) -> Rows:
     yield "The whole application, on the same", ""
     yield "power-on to the first picture", f"{result['boot_ms']} ms"
     for name, cost in result["screen"].items():
-        yield name.replace("_", " "), f"{cost['ms']} ms, {_kb(cost['spi_bytes'])} to the display"
+        frames = f"{cost['ms'] / result['frame_on_wire_ms']:.1f} times a frame on the wire"
+        yield name.replace("_", " "), f"{cost['ms']} ms, {frames}; {_kb(cost['spi_bytes'])} to the display"
     duty = result["duty"]
     yield "a reading with the display off", f"{duty['dark_reading_ms']} ms"
     yield "awake between events", f"{duty['idle_dark_pct']}%"
