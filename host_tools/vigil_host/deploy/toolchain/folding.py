@@ -17,7 +17,25 @@ def folded(sources: dict[str, bytes]) -> dict[str, bytes]:
         for path, source in sources.items()
         for name, value in _constants(source).items()
     }
-    return {path: _fold(source, values) for path, source in sources.items()}
+    taken = {pair for source in sources.values() for pair in _taken(source)}
+    return {
+        path: _fold(source, values, {name for module, name in taken if module == _last_name(path)})
+        for path, source in sources.items()
+    }
+
+
+def _last_name(path: str) -> str:
+    return path.removesuffix(".py").removesuffix("/__init__").rpartition("/")[2]
+
+
+def _taken(source: bytes) -> Iterator[tuple[str, str]]:
+    """(module, name) for what it may take from others, who must keep that even if they only pass it on."""
+    for node in ast.walk(_tree(source)):
+        match node:
+            case ast.ImportFrom(str(module), aliases):
+                yield from ((module.rpartition(".")[2], alias.name) for alias in aliases)
+            case ast.Attribute(ast.Name(module), name):
+                yield module, name
 
 
 @cache
@@ -65,7 +83,7 @@ def _uses(node: ast.AST, names: dict[str, str]) -> Iterator[tuple[ast.expr, str]
                 yield from _uses(child, names)
 
 
-def _fold(source: bytes, values: dict[str, int]) -> bytes:
+def _fold(source: bytes, values: dict[str, int], taken: set[str]) -> bytes:
     tree, lines = _tree(source), source.splitlines(keepends=True)
     folded_uses: Counter[str] = Counter()
     for node, name in sorted(_uses(tree, _imported(tree)), key=lambda use: -use[0].col_offset):
@@ -74,7 +92,8 @@ def _fold(source: bytes, values: dict[str, int]) -> bytes:
             lines[node.lineno - 1] = b"%b(%d)%b" % (line[:start], values[name], line[end:])
             folded_uses[line[start:end].decode().partition(".")[0]] += 1
     all_uses = Counter(node.id for node in ast.walk(tree) if isinstance(node, ast.Name))
-    _drop_imports(tree, lines, {name for name, count in folded_uses.items() if count == all_uses[name]})
+    unused = {name for name, count in folded_uses.items() if count == all_uses[name]}
+    _drop_imports(tree, lines, unused - taken)
     return b"".join(lines)
 
 
