@@ -170,9 +170,9 @@ def test_advice_offers_the_usual_meals_and_asks_whether_it_is_the_same_one():
     bench.choose("Soup")
     assert "You logged 60 g 10 min ago. Is this the same meal?" in bench.read()
     bench.choose("The same meal")
-    assert "6 units for 60 g at 110 mg/dL Covers 60 g logged 10 min ago" in bench.read(), bench.read()
+    assert "6 units for 60 g at 110 mg/dL Covers 60 g logged at 12:45" in bench.read(), bench.read()
     bench.press("dd")
-    assert "Capped by the formula" in bench.read()
+    assert "the usual sum" in bench.read()
     bench.press("odo")
     equal(([each.value for each in bench.logged(BOLUS)], len(bench.logged(CARBS))), ([6000], 1))
     equal(bench.inspector.problems, [])
@@ -203,3 +203,14 @@ def test_advice_that_was_left_is_asked_about_on_return():
         equal("Dose taken?" in read(bench), answer == "later")
         equal("Did you take" in read(bench, "advice.start"), answer == "later")
         equal(bench.inspector.problems, [])
+
+
+def test_undosed_food_of_any_size_is_asked_about_and_the_rest_of_the_meal_is_logged():
+    bench = wearing(110, 111, 110, 110)
+    log(bench, CARBS, 300)
+    assert "Is this the same meal?" in read(bench, "advice.Dose", 600)
+    bench.choose("The same meal")
+    assert "6 units for 60 g" in bench.read(), bench.read()
+    bench.press("odo")
+    equal([each.value for each in bench.logged(CARBS)], [300, 300])
+    equal(bench.inspector.problems, [])

@@ -142,8 +142,8 @@ def test_sugar_never_falls_as_glucose_does_and_what_is_logged_comes_off():
     equal(suggested, [45, 45, 45])
     rig.receiver.log_rescue(15)
     equal(rig.ask().suggested_carbs_g, 30)
-    rig.receiver.log_rescue(15)  # a doubled press is no comfort
-    equal(rig.ask().suggested_carbs_g, 30)
+    rig.receiver.log_rescue(15)  # "I took more"
+    equal((rig.ask().suggested_carbs_g, rig.ledger().rescue_g), (15, 30))
 
 
 def test_sugar_just_taken_is_given_a_quarter_of_an_hour():
@@ -230,3 +230,93 @@ def test_an_implausible_or_repeated_entry_is_questioned():
     for entry in earlier:
         equal(asked(entry.kind, entry.value + 50, corrects=entry), ())
     equal(asked(BOLUS, 30000, corrects=earlier[1]), ("large",))
+
+
+def test_sugar_logged_late_is_left_out_unless_it_was_a_meal():
+    for grams, wait_min, first_g, meal_mu in (
+        (60, 0, 0, 4500),
+        (60, 30, 0, 6500),
+        (60, 85, 0, 6500),
+        (35, 30, 0, 4000),
+        (60, 30, 15, 6500),
+    ):
+        rig = Worn(80)
+        rig.follow(72, 62, 55)
+        nadir = rig.true_s(), 550
+        if first_g:
+            rig.receiver.log_rescue(first_g)
+        rig.follow(58, 70, 90, 115, 140)
+        if wait_min:
+            rig.hold(150, wait_min)
+        food = rig.eat(grams, records.BREAKFAST)
+        rig.follow(165, 185)
+        answer = rig.ask()
+        assert answer.dose_mu <= 1500, answer.dose_mu  # (185 - 110) / 50
+        equal((answer.covers, answer.left_out, answer.nadir), ([], (food.time_s, 10 * grams), nadir))
+        equal(rig.ask(grams, True).dose_mu, meal_mu)
+
+
+def test_a_meal_logged_in_parts_is_dosed_for_once_whatever_is_asked():
+    for parts, grams in (((30, 30), 60), ((20, 25, 15), 60), ((30, 30), 50), ((30,), 60), ((60,), 40)):
+        rig = Worn()
+        for part in parts:
+            rig.eat(part)
+            rig.follow(110, 110)
+        first = rig.ask(grams)
+        equal((first.same_as[1], bool(first.refused)), (10 * sum(parts), len(parts) > 1))
+        same = rig.ask(grams, True)
+        equal(same.dose_mu, 100 * grams)
+        advice.confirm(rig.receiver, same)
+        equal(sum(value for value, _ in logged(rig, CARBS)), 10 * max(grams, sum(parts)))
+        equal(rig.ask(grams, True).dose_mu, 0)
+
+
+def test_a_dosed_meal_is_not_dosed_again_for_two_hours():
+    for wait_min in (35, 45, 110):
+        rig = Worn()
+        advice.confirm(rig.receiver, rig.ask(60))
+        rig.hold(160, wait_min)
+        equal((rig.ask(60).refused, rig.ask(60, True).dose_mu), ("already_logged", 0))
+        again = Event(rig.true_s(), CARBS, 600)
+        equal(questions.about(again, rig.receiver.journal, rig.receiver.settings).names, ("helping",))
+        rig.eat(60)
+        equal((rig.ask().dose_mu, rig.ask(60, True).dose_mu), (0, 0))
+
+
+def test_advice_stays_open_until_its_dose_and_its_meal_are_logged():
+    rig = Worn()
+    rig.receiver.note_advice(6500, 600)
+    read_s = rig.true_s()
+    rig.follow(110)
+    rig.log(BOLUS, 1000)
+    equal(rig.ledger().offer, (read_s, 6500, 600))
+    rig.log(BOLUS, 6000)
+    equal(rig.ledger().offer, (read_s, 0, 600))
+    rig.eat(70)
+    equal(rig.ledger().offer, None)
+
+
+def test_taking_less_than_advised_answers_the_advice():
+    rig = Worn()
+    answer = rig.ask(60)
+    rig.receiver.note_advice(answer.dose_mu, 600)
+    advice.confirm(rig.receiver, answer, 1000)
+    equal(rig.ledger().offer, None)
+
+
+def test_more_insulin_does_not_turn_a_repeat_into_a_meal_that_draws_still_more():
+    rig = Worn(200)
+    rig.eat(60, 0, 135 * 60)
+    rig.eat(60, 0, 20 * 60)
+    before_mu = rig.ask(60, True).dose_mu
+    rig.log(BOLUS, 4000)
+    assert rig.ask(60, True).dose_mu <= before_mu
+
+
+def test_more_insulin_does_not_end_the_hold_after_a_rescue():
+    rig = Worn(104)
+    rig.follow(95, 86, 77)
+    rig.eat(15)
+    rig.follow(90, 120, 150)
+    rig.log(BOLUS, 1500)
+    equal((rig.ledger().foods[0].purpose, rig.ledger().after_low), ("meal", True))

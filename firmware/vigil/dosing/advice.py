@@ -4,7 +4,7 @@ from vigil import records
 from vigil.compat import TYPE_CHECKING, const
 from vigil.dosing import bolus
 from vigil.dosing.bolus import Advice
-from vigil.ledger.food import treatment_g
+from vigil.ledger.food import are_similar, treatment_g
 
 if TYPE_CHECKING:
     from collections.abc import Generator
@@ -33,7 +33,7 @@ _MESSAGES = (
     ("suspect", "This reading may be wrong. Use a fingerstick."),
     ("stuck", "The sensor has not moved for two hours and may be stuck. Use a fingerstick."),
     ("unsettled", "The trend is not known yet. Ask again in 10 minutes."),
-    ("already_logged", "Carbs like these are already logged. Is this the same meal, or more food?"),
+    ("already_logged", "Carbs are already logged. Is this the same meal, or more food?"),
     ("expired", "This advice has expired. Ask again, or log what you have already taken."),
     ("changed", "Things have changed. Ask again, or log what you have already taken."),
     ("logged", "This dose is already logged."),
@@ -55,7 +55,8 @@ def advise(
 ) -> "Generator[None, None, Advice]":
     """For a meal about to be eaten, or a correction if there is none. Logs nothing.
 
-    If the refusal is "already_logged", ask again with the wearer's answer as `same_meal`.
+    If the refusal is "already_logged", ask again with the wearer's answer as `same_meal`. A dose that
+    has a `same_as` takes that food to be another meal: ask about that too.
     """
     keeper = receiver.bookkeeper
     if receiver.demo or getattr(receiver.link, "is_followed", False):
@@ -95,10 +96,9 @@ def check(receiver: "Receiver", advice: Advice) -> str:
     if not (ledger and keeper):
         return "incomplete"
     edits, basis, glucose_x10 = advice.basis
-    new_x10 = 0 if advice.is_logged else advice.carbs_x10
     if edits != keeper.edits and not ledger.is_low:
         return "changed"
-    if refused := bolus.refusal(reading, _engine(receiver), ledger, new_x10):
+    if refused := bolus.refusal(reading, _engine(receiver), ledger, advice.unlogged_x10):
         return refused
     is_same = (
         reading
@@ -121,16 +121,17 @@ def confirm(
     dose_mu = advice.dose_mu if dose_mu is None else dose_mu
     if not 0 <= dose_mu <= advice.dose_mu:
         raise ValueError("A larger dose than advised must be logged as your own.")
-    now_s, tag = receiver.clock.now_s(), records.SECOND_HELPING if advice.same_as else meal_tag
+    is_helping = advice.same_as and (advice.is_logged or are_similar(advice.same_as[1], advice.carbs_x10))
+    now_s, tag = receiver.clock.now_s(), records.SECOND_HELPING if is_helping else meal_tag
     # Insulin first: should only one of the two be stored, later advice errs low.
     for event in (
         records.Event(now_s, records.BOLUS, dose_mu),
-        records.Event(now_s, records.CARBS, 0 if advice.is_logged else advice.carbs_x10, tag, name),
+        records.Event(now_s, records.CARBS, advice.unlogged_x10, tag, name),
     ):
         if event.value:
             receiver.log(event)
             advice.refused = "logged"
-    if advice.dose_mu and not dose_mu:
+    if dose_mu < advice.dose_mu:
         receiver.note_advice(0)
     advice.refused = "logged"
 

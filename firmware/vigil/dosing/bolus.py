@@ -4,9 +4,9 @@ from vigil import records
 from vigil.compat import TYPE_CHECKING, const
 from vigil.dosing import model
 from vigil.dosing.optimiser import Optimiser
-from vigil.ledger.account import UNDOSED_S, Ledger
+from vigil.ledger.account import Ledger
 from vigil.ledger.book import Book
-from vigil.ledger.food import MOST_RESCUE_X10, REPEAT_S, TREATMENT_X10
+from vigil.ledger.food import MEAL_S, MOST_RESCUE_X10, REPEAT_S, SMALL_X10, TREATMENT_X10, are_similar
 
 if TYPE_CHECKING:
     from collections.abc import Callable, Generator, Iterable
@@ -47,6 +47,8 @@ class Advice:
         self.left_out: tuple[int, int] | None = None  # taken for a rescue, but as large as a meal
         self.has_repeat = False
         self.is_logged = False  # the meal is in the journal already, and `carbs_x10` is what is dosed as new
+        self.unlogged_x10 = carbs_x10  # what is to be logged with the dose
+        self.nadir: tuple[int, int] | None = None  # (time_s, mg_dl_x10) of a low in the last two hours
         # The formula is the sum of the first three, or 0 if that is negative.
         self.meal_mu = self.correction_mu = self.on_board_mu = self.formula_mu = self.optimum_mu = 0
         self.curve_x10: list[int] = []  # with the dose, every STEP_MIN from the reading
@@ -128,13 +130,17 @@ def decide(
         raise ValueError("advice is for 0 to 300 g of carbs")
     advice = Advice(carbs_x10, settings_refusal(settings))
     advice.is_logged = bool(same_meal)
-    advice.refused = advice.refused or refusal(reading, engine, ledger, 0 if same_meal else carbs_x10)
+    meant = ledger.like(carbs_x10, advice.is_logged)
+    logged_x10 = sum(each.value for each in meant)
+    is_part = meant and not are_similar(logged_x10, carbs_x10)
+    if same_meal:
+        advice.unlogged_x10 = max(carbs_x10 - logged_x10, 0) if is_part else 0
+    advice.refused = advice.refused or refusal(reading, engine, ledger, advice.unlogged_x10)
     if advice.refused in ("low", "predicted_low"):
         advice.suggested_carbs_g, advice.check_again_s = ledger.sugar_g(True), ledger.check_again_s
-    meant = ledger.like(carbs_x10, advice.is_logged)
     if meant:
-        advice.same_as = meant[0].time_s, sum(each.value for each in meant)
-        if same_meal is None:
+        advice.same_as = meant[0].time_s, logged_x10
+        if same_meal is None and not is_part:
             advice.refused = advice.refused or "already_logged"
     if reading and engine and not advice.refused:
         yield from _dose(advice, reading, engine, ledger, meant if same_meal else [])
@@ -154,22 +160,26 @@ def _dose(
     advice: Advice, reading: "Reading", engine: "Engine", ledger: Ledger, meant: "list[Food]"
 ) -> "Generator[None, None, None]":
     """`meant` is the logged food that the wearer says is this meal."""
-    asked_x10, level_x10 = advice.carbs_x10, reading.mg_dl_x10
-    advice.held_by = held_by(ledger, level_x10)
+    level_x10 = reading.mg_dl_x10
+    left_x10 = max(advice.carbs_x10 - sum(food.meal_x10 - food.owed_x10 for food in meant), 0)
+    advice.held_by, advice.nadir = held_by(ledger, level_x10), ledger.nadir
     modes, parts_x10, new_x10 = model.modes_of(engine.estimator), [], 0
     for food in ledger.foods:
         part_x10, dosed_x10 = food.meal_x10, food.meal_x10 - food.owed_x10
         was_low, age_s = food.lowest_x10 < food.low_x10, ledger.now_s - food.time_s
-        if food in meant:  # a meal after all, but for what a low needed
-            part_x10 = max(part_x10, food.value - TREATMENT_X10 * was_low)
-        elif was_low and advice.held_by:
+        if food in meant:  # a meal after all, but for what a low needed, and no larger than was asked
+            part_x10 = min(max(part_x10, food.value - TREATMENT_X10 * was_low), dosed_x10 + left_x10)
+            left_x10 -= part_x10 - dosed_x10
+        elif food.follows_low or (was_low and advice.held_by):
             part_x10 = dosed_x10
         if 10 * (part_x10 - dosed_x10) > food.value and age_s < _COVERS_S:
             advice.covers.append((food.time_s, food.value))
-        is_large = food.value - part_x10 > MOST_RESCUE_X10 and food.tag != records.RESCUE
-        if is_large and food.purpose != "repeat" and age_s <= UNDOSED_S:
+        is_large = food.value - part_x10 > MOST_RESCUE_X10 or food.meal_x10 - part_x10 > SMALL_X10
+        is_doubted = food.tag != records.RESCUE and food.purpose != "repeat" and food not in meant
+        if is_large and is_doubted and age_s <= MEAL_S:
             advice.left_out = food.time_s, food.value
-        if food in meant and age_s <= REPEAT_S and not dosed_x10:
+        has_spare_insulin = food.purpose == "rescue" and food.to_fall_x10 and not food.is_treatment()
+        if food in meant and age_s <= REPEAT_S and not (dosed_x10 or has_spare_insulin):
             # As if asked in time: the rise since then is this meal's, and is not corrected as well.
             new_x10, part_x10 = new_x10 + part_x10, 0
             level_x10 = min(level_x10, max(food.level_x10, 10 * ledger.therapy.target_mg_dl))
@@ -177,10 +187,7 @@ def _dose(
     if new_x10:
         risen = (reading.mg_dl_x10 - level_x10) / 10
         modes = [(share, mg_dl - risen, min(rate, 0)) for share, mg_dl, rate in modes]
-    advice.glucose_x10, advice.carbs_x10 = (
-        level_x10,
-        min(new_x10, asked_x10) if advice.is_logged else asked_x10,
-    )
+    advice.glucose_x10, advice.carbs_x10 = level_x10, new_x10 + advice.unlogged_x10
     therapy, on_board = ledger.for_dosing(parts_x10)
     advice.target_mg_dl, advice.exercise_pct = therapy.target_mg_dl, ledger.exercise_pct
     if advice.held_by == "stuck" and not (advice.carbs_x10 or advice.covers):
@@ -190,7 +197,9 @@ def _dose(
     recent_mu = ledger.bolused_mu(_ONE_DOSE_S)
     yield from calculate(advice, therapy, modes, on_board, ledger.low_x10 // 10, recent_mu, rises)
     advice.has_repeat = any(
-        each.purpose == "repeat" for each in ledger.foods if ledger.now_s - each.time_s < _COVERS_S
+        each.purpose == "repeat" and each not in meant
+        for each in ledger.foods
+        if ledger.now_s - each.time_s < _COVERS_S
     )
     advice.curve_x10[0] = reading.mg_dl_x10
     if not advice.dose_mu or not (new_x10 or _uncovered_mu(therapy, on_board) > 0):

@@ -7,7 +7,7 @@ if TYPE_CHECKING:
 
 LIMITS = {
     "low_guard": "Held back to avoid a low.",
-    "formula": "Capped by the formula.",
+    "formula": "No more than the usual sum allows.",
     "maximum": "Capped at your largest bolus.",
     "after_low": "No correction after a low.",
     "stuck": "No correction: sensor stuck?",
@@ -20,7 +20,7 @@ def explain(advice: "Advice", pen_step_mu: int) -> list[str]:
         found.append(f"{advice.exercise_pct}% less for the exercise that you logged.")
     if advice.left_out:
         found.append(
-            f"{advice.left_out[1] // 10} g eaten while low is left out, unless you say it was a meal."
+            f"{advice.left_out[1] // 10} g logged around a low is left out, unless you say it was a meal."
         )
     elif advice.rescue_g:
         found.append(f"{advice.rescue_g} g taken against a low is not dosed for.")

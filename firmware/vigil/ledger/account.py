@@ -4,7 +4,7 @@ from vigil.compat import TYPE_CHECKING, const
 from vigil.ledger import action
 from vigil.ledger.action import HISTORY_S, Lags, OnBoard
 from vigil.ledger.book import Book
-from vigil.ledger.food import REPEAT_S, are_similar, sort_out, treatment_g
+from vigil.ledger.food import MEAL_S, are_similar, sort_out, treatment_g
 from vigil.ledger.therapy import Therapy, exercise_cut_pct
 from vigil.records import BASAL, RESCUE
 
@@ -22,7 +22,6 @@ _GROSS_X10 = const(-2000)  # where the curve ends
 _GROSS_UNFED_X10 = const(-400)
 TIME_DOUBT_S = const(4 * 3600)  # by then, food of any age is gone
 _AFTER_LOW_S = const(2 * 3600)
-UNDOSED_S = const(2 * 3600)  # for this long, a meal without insulin may be the one that is asked about
 _OFFER_S = const(4 * 3600)
 _AIM_OVER_LOW_X10 = const(100)
 
@@ -59,8 +58,14 @@ class Ledger:
 
         lows_s = [book.low_s] + [food.time_s for food in self.foods if _treated_a_low(food)]
         self.after_low = max(lows_s) > max(now_s - _AFTER_LOW_S, 0)
+        self.nadir = book.nadir if book.low_s > max(now_s - _AFTER_LOW_S, 0) else None
         offer = book.offer
         is_open = offer and now_s - offer.time_s < _OFFER_S
+        if offer and is_open and not offer.value:  # the dose is logged, but is its meal?
+            since_s = offer.time_s - RECENT_S
+            is_open = offer.tag > 0 and all(
+                food.time_s < since_s or food.tag == RESCUE for food in self.foods
+            )
         self.offer = (offer.time_s, offer.value, offer.tag) if offer and is_open else None
 
     def sugar_g(self, warned: bool = False) -> int:
@@ -100,20 +105,22 @@ class Ledger:
         return any(level + rise < self.low_x10 for level, rise in zip(self.curve_x10[1:], rises))
 
     def like(self, carbs_x10: int, or_rescue: bool = False) -> "list[Food]":
-        """The logged food that `carbs_x10` looks like: one entry, or the courses of one meal.
+        """The logged food that `carbs_x10` may be: a like entry, like courses, or any that lacks insulin.
 
         A rescue draws no insulin, so a meal like it is safely a new one, unless the wearer says otherwise.
         """
         courses: list[Food] = []
-        for food in self.foods[::-1]:
-            is_rescue = or_rescue and food.purpose == "rescue" and food.tag != RESCUE
-            within_s = UNDOSED_S if is_rescue or 4 * food.owed_x10 > food.value else REPEAT_S
-            if (food.meal_x10 or is_rescue) and self.now_s - food.time_s <= within_s:
+        for food in self.foods[::-1] if carbs_x10 else ():
+            is_meal = food.meal_x10 or food.original or (or_rescue and food.tag != RESCUE)
+            is_recent = self.now_s - food.time_s <= MEAL_S or any(each.original is food for each in courses)
+            if is_meal and is_recent:
                 courses.insert(0, food)
                 for choice in ([food], courses):
-                    if are_similar(sum(each.value for each in choice), carbs_x10):
+                    total_x10 = sum(each.value for each in choice)
+                    if not food.original and are_similar(total_x10, carbs_x10):
                         return choice
-        return []
+        meals = [food for food in courses if food.meal_x10 or food.original]
+        return meals if any(4 * food.owed_x10 > food.value and not food.follows_low for food in meals) else []
 
     def eaten_g(self, within_s: int) -> int:
         return sum(food.value for food in self._eaten(within_s)) // 10
@@ -208,11 +215,12 @@ class Ledger:
             return
         therapy, on_board, sugar = self.therapy, self._with_insulin(), Lags(action.SUGAR_LAG_MIN)
         for food in self.foods:
-            age_min = self._age_min(food.time_s)
+            # Food in doubt is as old as its insulin, so that more insulin never lifts the curve.
+            age_min = self._age_min(food.time_s if food.is_sure else food.dosed_s)
             if food.tag != RESCUE:
                 eaten_x10 = food.value if food.is_sure else food.meal_x10 - food.owed_x10
                 on_board.carbs.put(eaten_x10 * therapy.carb_ratio_g_x10 / food.ratio_x10 / 10, age_min, True)
-            elif food.time_s > self._doubted_s and food.is_sure:
+            elif food.time_s > self._doubted_s:
                 sugar.put(food.value / 10, age_min, True)
         per_g = therapy.mg_dl_per_g()
         rate = change_x10 / 100 - per_g * sugar.outflow_per_min()
@@ -228,7 +236,8 @@ class Ledger:
 
 
 def _treated_a_low(food: "Food") -> bool:
-    return food.purpose == "rescue" and food.is_treatment()
+    """Whatever insulin followed it: more insulin must not end the hold on corrections."""
+    return food.is_treatment() and food.rescue_x10() == food.value
 
 
 def of(

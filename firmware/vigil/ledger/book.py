@@ -4,7 +4,7 @@ from vigil import records
 from vigil.alarms.conditions import limits
 from vigil.compat import TYPE_CHECKING, const
 from vigil.ledger.action import HISTORY_S
-from vigil.ledger.food import UNSEEN_X10, Food
+from vigil.ledger.food import MEAL_S, UNSEEN_X10, Food
 from vigil.ledger.witness import Witness
 from vigil.records import Event
 
@@ -20,6 +20,7 @@ _TREND_S = const(16 * 60)
 _HEADING_S = const(30 * 60)
 _LAG_S = const(5 * 60)  # a reading this soon after food still tells why it was eaten
 _LOGGED_LATE_S = const(30 * 60)
+_REBOUND_S = const(3600)
 
 
 class Book:
@@ -41,6 +42,7 @@ class Book:
         self.rates: list[int] = []
         self.recent: list[int] = []  # readings, since the last jump
         self.low_s = 0  # when the sensor or a meter was last under the limit
+        self.nadir = (0, 0)  # the time and value of the worst of that low
         self.lost_s = 0  # when time was last lost
         self.offer: Event | None = None
         self._hourly: list[int] = []  # the pump's rate at each whole hour
@@ -93,11 +95,16 @@ class Book:
     def _take_event(self, event: Event) -> None:
         kind, time_s, value = event.kind, event.time_s, event.value
         if kind == records.CARBS and value > 0:
-            self.foods.append(Food(event, self.low_x10(time_s)))
-            self._set_scene(self.foods[-1])
+            food, low_s = Food(event, self.low_x10(time_s)), self.low_s
+            was_treated = self.foods and self.foods[-1].time_s > low_s - _REBOUND_S
+            food.follows_low = low_s > max(time_s - (_REBOUND_S if was_treated else MEAL_S), 0)
+            self.foods.append(food)
+            self._set_scene(food)
         elif kind == records.BOLUS and value > 0:
             self.boluses += (time_s, value)
-            self.offer = None
+            offer = self.offer
+            if offer and 4 * value >= 3 * offer.value:  # a much smaller one may be another dose, or a slip
+                self.offer = Event(offer.time_s, offer.kind, 0, offer.tag)
         elif kind == records.BASAL:
             if self.rates:
                 self._hourly = self._rates_until(time_s)
@@ -114,6 +121,8 @@ class Book:
 
     def _see(self, time_s: int, mg_dl_x10: int) -> None:
         if mg_dl_x10 < _HIGHEST_LOW_X10 and mg_dl_x10 < self.low_x10(time_s):
+            if time_s - self.low_s > _REBOUND_S or mg_dl_x10 <= self.nadir[1]:
+                self.nadir = time_s, mg_dl_x10
             self.low_s = time_s
         if self.foods and self.foods[-1].time_s >= time_s - _LAG_S:
             for food in self.foods:

@@ -7,11 +7,12 @@ if TYPE_CHECKING:
     from vigil.records import Event
 
 REPEAT_S = const(30 * 60)
+MEAL_S = const(2 * 3600)  # for this long, a meal may be mentioned again
 DOUBLED_RESCUE_S = const(5 * 60)  # a second rescue after this is an ordinary one
 UNSEEN_X10 = const(9999)
 TREATMENT_X10 = const(150)
 MOST_RESCUE_X10 = const(450)  # the most that is ever suggested
-_SMALL_X10 = const(200)
+SMALL_X10 = const(200)
 
 
 class Food:
@@ -27,6 +28,9 @@ class Food:
         self.to_fall_x10 = 0  # from spare insulin
         self.ratio_x10 = self.meal_x10 = self.owed_x10 = 0
         self.purpose = "meal"
+        self.original: Food | None = None  # what it seems to repeat, whatever insulin was taken for it
+        self.follows_low = False  # it may be that low's sugar, logged late
+        self.dosed_s = self.time_s  # or when its first insulin was taken, if that is earlier
         self.is_sure = True  # it was really eaten, as far as the entries alone can tell
 
     def is_treatment(self) -> bool:
@@ -38,14 +42,14 @@ class Food:
         if self.tag == RESCUE or (self.lowest_x10 < self.low_x10 and not BREAKFAST <= self.tag <= DINNER):
             return self.value
         room_x10 = min(self.lowest_x10, self.heading_x10, self.level_x10 - self.to_fall_x10) - self.low_x10
-        if (room_x10 < 0 and self.value <= MOST_RESCUE_X10) or (room_x10 < 300 and self.value <= _SMALL_X10):
+        if (room_x10 < 0 and self.value <= MOST_RESCUE_X10) or (room_x10 < 300 and self.value <= SMALL_X10):
             return self.value
         return min(self.value, TREATMENT_X10) if room_x10 < 100 else 0
 
 
 def was_rescue(event: "Event", lowest_x10: int, heading_x10: int, low_x10: int, is_dosed: bool) -> bool:
     """For looking back, where a meal taken for a rescue is the worse mistake."""
-    most_x10 = MOST_RESCUE_X10 if lowest_x10 < low_x10 else _SMALL_X10 if heading_x10 < low_x10 else 0
+    most_x10 = MOST_RESCUE_X10 if lowest_x10 < low_x10 else SMALL_X10 if heading_x10 < low_x10 else 0
     return event.tag == RESCUE or (0 < event.value <= most_x10 and not is_dosed)
 
 
@@ -61,10 +65,11 @@ def are_similar(one_x10: int, other_x10: int) -> bool:
 def repeats(entry: "Food | Event", other: "Food | Event") -> bool:
     """Whether the two look like one entry made twice, and nobody has said that they are not."""
     is_rescue = entry.tag == RESCUE
+    within_s = DOUBLED_RESCUE_S if is_rescue else MEAL_S if entry.value > SMALL_X10 else REPEAT_S
     return (
         entry.tag != SECOND_HELPING
         and is_rescue == (other.tag == RESCUE)
-        and abs(entry.time_s - other.time_s) <= (DOUBLED_RESCUE_S if is_rescue else REPEAT_S)
+        and abs(entry.time_s - other.time_s) <= within_s
         and are_similar(entry.value, other.value)
     )
 
@@ -76,14 +81,14 @@ def sort_out(foods: list[Food], boluses: list[int]) -> None:
     """
     for at, food in enumerate(foods):
         meal_x10 = food.value - food.rescue_x10()
-        food.purpose, food.is_sure = "meal", True
+        food.purpose, food.is_sure, food.dosed_s = "meal", True, food.time_s
         for other in foods[:at]:
-            if repeats(food, other):
+            if food.tag != RESCUE and repeats(food, other):  # no screen logs a rescue twice unasked
                 # Sugar twice in half an hour is usual, and so is a meal after it.
                 is_apart = food.time_s - other.time_s >= DOUBLED_RESCUE_S
-                food.is_sure &= is_apart and food.value <= _SMALL_X10
+                food.is_sure &= is_apart and food.value <= SMALL_X10
                 if not (is_apart and other.purpose == "rescue"):
-                    food.purpose, meal_x10 = "repeat", 0
+                    food.purpose, meal_x10, food.original = "repeat", 0, food.original or other
         if not meal_x10 and food.purpose == "meal":
             food.purpose = "rescue"
         food.meal_x10 = food.owed_x10 = meal_x10
@@ -106,6 +111,8 @@ def _claim(food: Food, wanted_x10: int, boluses: list[int], before_min: int, aft
             taken_mu = min(left_mu, boluses[at + 1])
             boluses[at + 1] -= taken_mu
             left_mu -= taken_mu
+            if taken_mu:
+                food.dosed_s = min(food.dosed_s, boluses[at])
             if not left_mu:
                 break
     return (wanted_mu - left_mu) * food.ratio_x10 // 1000 if left_mu else wanted_x10

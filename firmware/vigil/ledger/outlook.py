@@ -23,7 +23,7 @@ class Outlook:
         self.is_ready = bool(engine.forecaster.ready and ledger.curve_x10)
         self.is_ready &= "contradicted" not in ledger.doubts
         self.is_warned = warned or bool(engine.forecaster.low_soon) or ledger.is_low_soon()
-        self.is_guarded = self.is_warned and ledger.eaten_g(_FOOD_S) < _FOOD_G
+        self.is_guarded = self.is_warned and (ledger.eaten_g(_FOOD_S) < _FOOD_G or ledger.sugar_g(True) > 0)
 
     def has_chances(self) -> bool:
         """The learned chance of a low would reassure someone whose insulin is about to cause one."""

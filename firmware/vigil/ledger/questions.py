@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from vigil.seams import Journal
     from vigil.store.settings import Settings
 
-_WINDOWS_S = {CARBS: food.REPEAT_S, BOLUS: 30 * 60, LONG_ACTING: 8 * 3600}
+_WINDOWS_S = {CARBS: food.MEAL_S, BOLUS: 30 * 60, LONG_ACTING: 8 * 3600}
 _USUAL_S = const(7 * 86400)
 
 

@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from vigil.receiver import Receiver
 
 _TAKING_S = const(60)  # advice younger than this is still being thought over
+_MEAL_DUE_S = const(45 * 60)  # after a bolus
 
 
 def current(receiver: "Receiver") -> list[tuple[str, str, int, str]]:
@@ -26,8 +27,13 @@ def current(receiver: "Receiver") -> list[tuple[str, str, int, str]]:
     if ledger and ledger.undated_until_s and receiver.settings.advice_accepted:
         left = words.span(ledger.undated_until_s - ledger.now_s + 59)
         found.append(("?", "Off for an unknown time: no advice for " + left, AMBER, ""))
-    if ledger and unanswered(ledger):
+    offer = unanswered(ledger) if ledger else None
+    if offer and offer[1]:
         found.append(("†", "Dose taken? See Bolus advice", BLUE, ""))
+    elif offer or (
+        ledger and ledger.low_in_min > 0 and ledger.carbs_g < 5 and ledger.bolused_mu(_MEAL_DUE_S)
+    ):
+        found.append(("♣", "Meal not logged?", BLUE, ""))
     return found
 
 

@@ -73,7 +73,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     meal = parser.add_mutually_exclusive_group()
     for option, is_same, meaning in (
-        ("--same-meal", True, "--carbs are the like carbs that the file already has"),
+        ("--same-meal", True, "--carbs include the recent carbs that the file has"),
         ("--more-food", False, "--carbs come on top of them"),
     ):
         meal.add_argument(option, dest="same_meal", action="store_const", const=is_same, help=meaning)
@@ -200,7 +200,7 @@ def run(args: argparse.Namespace) -> None:
     if args.json:
         print_json(answer)
     else:
-        print("\n".join(_lines(answer, args.mmol)))
+        print("\n".join(_lines(answer, args.mmol, args.same_meal)))
 
 
 def _ask(
@@ -273,7 +273,7 @@ def _fields(answer: bolus.Advice, trace: Trace, settings: Settings) -> dict[str,
     }
 
 
-def _lines(answer: dict[str, Any], mmol: bool) -> list[str]:
+def _lines(answer: dict[str, Any], mmol: bool, same_meal: bool | None) -> list[str]:
     def level(mg_dl: float) -> str:
         return units.text(units.steps(round(10 * mg_dl), mmol), mmol)
 
@@ -295,6 +295,8 @@ def _lines(answer: dict[str, Any], mmol: bool) -> list[str]:
         f"{answer['units']:g} U at {answer['time']}{limit}. Good for {answer['expires_after_min']} min.",
         *(f"  {label:28}{amount:z7.2f} U" for label, amount in parts),
         *("  It covers {carbs_g:g} g logged at {time}.".format(**food) for food in answer["covers"]),
+        *["  If --carbs include that food, give --same-meal."]
+        * bool(answer["covers"] and answer["carbs_g"] and same_meal is None),
         *("  " + reason for reason in answer["why"]),
         *[f"  If so, give --carbs {answer['left_out_g'] or 0:g} --same-meal."] * bool(answer["left_out_g"]),
         f"  Predicted, hourly: {hourly} {units.name(mmol)}",

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from vigil.ui.widgets import Row
 
 _USUAL_SHOWN = const(3)
+_LAST_DOSE_S = const(4 * 3600)
 
 
 def start(shell: "Shell") -> Screen:
@@ -78,9 +79,13 @@ def ask_if_taken(
 
     def log() -> None:
         advised = records.Event(time_s, records.ADVISED)  # it dates them, even after a power cut
-        receiver.log(records.Event(time_s, records.BOLUS, dose_mu), advised)
+        if dose_mu:
+            receiver.log(records.Event(time_s, records.BOLUS, dose_mu), advised)
         ledger = receiver.ledger()
-        if carbs_x10 and not (ledger and any(food.time_s >= time_s for food in ledger.like(carbs_x10, True))):
+        since = (
+            [food.value for food in ledger.like(carbs_x10, True) if food.time_s >= time_s] if ledger else ()
+        )
+        if carbs_x10 and not since:
             tag = words.meal_type(receiver.clock.minute_of_day(time_s))
             receiver.log(records.Event(time_s, records.CARBS, carbs_x10, tag), advised)
 
@@ -92,10 +97,12 @@ def ask_if_taken(
         if then:
             then()
         elif is_taken:
-            shell.go_home(dose + " logged")
+            shell.go_home((dose if dose_mu else grams) + " logged")
 
-    meal = f" for {carbs_x10 // 10} g" if carbs_x10 else ""
-    question = f"Did you take {dose}{meal}, as advised {words.ago(receiver.clock.now_s() - time_s)}?"
+    grams, ago = f"{carbs_x10 // 10} g", words.ago(receiver.clock.now_s() - time_s)
+    question = f"Did you take {dose}{' for ' + grams if carbs_x10 else ''}, as advised {ago}?"
+    if not dose_mu:
+        question = f"Your dose is logged. Did you eat the {grams} that you asked about {ago}?"
     options = (("Ask me later", None), ("Yes, log it", True), ("No", False))
     return Choice(shell, "Taken?", question, options, "", answer)
 
@@ -136,14 +143,14 @@ class Dose(Screen):
         self.expires_s = advice.expires_s
         if self.shell.stack[-1] is not self:
             return
-        if advice.refused == "already_logged" and advice.same_as:
+        if advice.same_as and advice.refused in ("", "already_logged") and not answer:
             self._ask_about(
                 advice.same_as, "Is this the same meal?", (("The same meal", True), ("More food", False))
             )
         elif advice.left_out and not (self._carbs_x10 or answer):
             self._ask_about(advice.left_out, "What was it for?", (("Only the low", False), ("A meal", True)))
         elif advice.dose_mu:
-            receiver.note_advice(advice.dose_mu, 0 if advice.is_logged else advice.carbs_x10)
+            receiver.note_advice(advice.dose_mu, advice.unlogged_x10)
 
     def _ask_about(self, food: tuple[int, int], question: str, options: "Sequence[tuple[str, bool]]") -> None:
         shell, (time_s, carbs_x10) = self.shell, food
@@ -191,22 +198,43 @@ class Dose(Screen):
 
     def _dose(self, advice: "Advice") -> "list[Row]":
         receiver = self.receiver
-        meal = f"for {advice.carbs_x10 // 10} g" if advice.carbs_x10 else "to correct"
-        basis = f"{meal} at {words.glucose(receiver, advice.glucose_x10, True)}"
+        ledger, notes = receiver.ledger(), []
+
+        def when(time_s: int) -> str:
+            minute = receiver.clock.minute_of_day(time_s)
+            if minute < 0:
+                return words.ago(receiver.clock.now_s() - time_s)
+            return "at " + words.time_of_day(receiver, minute)
+
+        basis = f"for {advice.carbs_x10 // 10} g" if advice.carbs_x10 else "to correct"
+        basis += " at " + words.glucose(receiver, advice.glucose_x10, True)
+        if advice.covers:
+            grams = sum(carbs_x10 for _, carbs_x10 in advice.covers) // 10
+            food = f"{grams} g logged {when(advice.covers[0][0])}"
+            if advice.carbs_x10:
+                notes.append("Covers " + food)
+            else:
+                basis = "for " + food
+        elif advice.is_logged and not (advice.carbs_x10 or advice.dose_mu):
+            basis = "for a meal that is covered"
+        if advice.nadir:
+            notes.append(f"You were {words.level(receiver, advice.nadir[1], 0)} {when(advice.nadir[0])}")
+        if ledger and ledger.bolused_mu(_LAST_DOSE_S):
+            dose = " ".join(words.amount(receiver, records.BOLUS, ledger.last_bolus_mu))
+            notes.append(f"You took {dose} {when(ledger.last_bolus_s)}")
+        if not advice.dose_mu and advice.insulin_on_board_mu >= 50:
+            notes.append(words.on_board(advice.insulin_on_board_mu) + " still to act")
+        elif advice.limited_by not in ("", "formula"):
+            notes.append(reasons.LIMITS[advice.limited_by])
+        if advice.exercise_pct:
+            notes.append(f"{advice.exercise_pct}% less for exercise.")
         rows: list[Row] = [
             (34, widgets.figure) + words.amount(receiver, records.BOLUS, advice.dose_mu),
             (20, widgets.line, basis, SMALL, WHITE, CENTRE),
         ]
-        notes = [reasons.LIMITS[advice.limited_by]] if advice.limited_by else []
-        if advice.exercise_pct:
-            notes.append(f"{advice.exercise_pct}% less for exercise.")
-        if advice.covers:
-            grams = sum(carbs_x10 for _, carbs_x10 in advice.covers) // 10
-            when = "logged" if len(advice.covers) == 1 else "since"
-            notes.insert(
-                0, f"Covers {grams} g {when} {words.ago(receiver.clock.now_s() - advice.covers[0][0])}"
-            )
         rows += [(19, widgets.line, widgets.fit(note, 236), SMALL, AMBER, CENTRE) for note in notes]
+        if len(notes) > 3:
+            return rows + [(widgets.FILL, widgets.blank)]
         return rows + [(widgets.FILL, _curve, advice.curve_x10, receiver.settings.mmol), (20, _hours)]
 
     def _why(self, advice: "Advice") -> "list[Row]":
@@ -258,9 +286,7 @@ class Taken(Menu):
         if refused:
             self.empty = adviser.message(refused)
             return []
-        carbs = (
-            f"and {advice.carbs_x10 // 10} g of carbs" if advice.carbs_x10 and not advice.is_logged else ""
-        )
+        carbs = f"and {advice.unlogged_x10 // 10} g of carbs" if advice.unlogged_x10 else ""
         dose = words.amount(self.receiver, records.BOLUS, self._dose_mu)
         return [(44, widgets.figure) + dose, (30, widgets.line, carbs, SMALL, WHITE, CENTRE)]
 
