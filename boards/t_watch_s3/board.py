@@ -27,6 +27,7 @@ NEEDS_POWER_SAVING = True  # with the link kept, a charge lasts under a day
 _TOUCH_ADVICE = "Wipe the glass. Press the crown and slide to unlock. Touch is at I2C 0x38, on rail ALDO3."
 ADVICE = {
     "display": "Its rails are ALDO2 and ALDO3 of the power chip, at I2C 0x34.",
+    "colours": "In board.py, set panel.bgr if red and blue are swapped, or else clear panel.invert.",
     "up": _TOUCH_ADVICE,
     "down": _TOUCH_ADVICE,
     "ok": _TOUCH_ADVICE,

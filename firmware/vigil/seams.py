@@ -62,6 +62,7 @@ class Buttons(Protocol):
 class Touch(Protocol):
     """Buttons that are zones of the screen. They lock, and their last row says so."""
 
+    legend: Sequence[tuple[str, str]]  # each button, and where it is
     on_wake: Callable[[], None]
     on_change: Callable[[], None]
 

@@ -27,6 +27,7 @@ CHECKS = ("display",) + BUTTONS + ("buzzer", "motor", "battery", "flash", "heap"
 KNOWN_ANSWER = const(0xAB2F50A)
 _ADVICE = {
     "display": "Check its power and wires. With no CS pin, leave cs open.",
+    "colours": "In board.py, give Kit bgr=True if red and blue are swapped, or else invert=False.",
     "buzzer": "Check the piezo: it must be passive, and go to ground.",
     "motor": "Check the cell, the MOSFET and the way the diode points.",
     "battery": "Check the cell, and that both resistors are equal.",
@@ -91,7 +92,10 @@ def answer(app: "App", word: str = "") -> "dict[str, Any]":
             shell.open("selftest.Question", word, text)
         elif word not in ("buzzer", "motor"):
             status, text = "unconfirmed", "The display must work, and no button be held."
-    return {"status": status, "text": text, "advice": advice(word, parts[0])}
+    remedy = advice(word, parts[0])
+    if word == "display" and status == "ask":
+        remedy += " Wrong colours? " + advice("colours", parts[0])
+    return {"status": status, "text": text, "advice": remedy}
 
 
 def filter_checksum() -> int:

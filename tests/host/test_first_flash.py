@@ -30,7 +30,8 @@ def test_a_missing_a_busy_and_a_forbidden_port_are_told_apart(vigil, monkeypatch
     port = tmp_path / "ttyACM0"
     port.touch()
     attach(monkeypatch, port)
-    assert f"no such port); attached: {port}" in vigil("config", "--port", tmp_path / "ttyACM1")[2]
+    complaint = vigil("config", "--port", tmp_path / "ttyACM1")[2]
+    assert f"no such port); attached: {port}" in complaint and complaint.count("ttyACM1") == 1
     assert "is in use" in vigil("config")[2]
     monkeypatch.setattr(session.os, "access", lambda *_: False)
     assert "permission denied" in vigil("config")[2]

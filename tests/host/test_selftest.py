@@ -130,29 +130,57 @@ def test_the_command_asks_a_person_and_reports(vigil, monkeypatch):
     assert "buzzer   FAIL" in printed and "motor    unconfirmed" in printed and "FAILED: buzzer." in printed
 
 
-def test_from_the_menu():
+@pytest.mark.parametrize("setting", ["bgr", "invert"])
+def test_the_settings_that_the_advice_names_change_the_colours(setting):
     with Simulator(expose=SHELL) as sim:
-        sim.screen(wake=True)
+        sim.console("selftest display")
+        sim.run(1)
+        red, green, blue = sim.screen().getpixel((4, 50))
+        sim.evaluate(f"setattr(shell.display, {setting!r}, not shell.display.{setting})")
+        sim.evaluate("__import__('asyncio').create_task(shell.display.start()) and 0")
+        sim.run(1)
         sim.press("ok")
-        for label in ("Settings", "Self-test"):
-            sim.press(
-                *["down"] * sim.evaluate("[item[0] for item in shell.top().items()]").index(label), "ok"
-            )
-        sim.press("ok")
+        found = sim.screen().getpixel((4, 50))
+    wanted = (blue, green, red) if setting == "bgr" else (255 - red, 255 - green, 255 - blue)
+    assert red > 2 * blue and found == pytest.approx(wanted, abs=2)
+
+
+def open_from_the_menu(sim):
+    sim.screen(wake=True)
+    sim.press("ok")
+    for label in ("Settings", "Self-test"):
+        sim.press(*["down"] * sim.evaluate("[item[0] for item in shell.top().items()]").index(label), "ok")
+
+
+def marks(sim):
+    return dict(sim.evaluate("[item[:2] for item in shell.top().items()]"))
+
+
+def test_from_the_menu_the_cursor_moves_on_and_only_its_labels_answer_a_question():
+    with Simulator(expose=SHELL) as sim:
+        open_from_the_menu(sim)
+        sim.press("down", "ok", "up", "down")
         assert shows(sim.screen(), "GREEN")
-        sim.press("ok", "down", "ok", "up", "down", "ok", "back")
+        sim.press("back")
+        assert shows(sim.screen(), "bgr=True") and not shows(sim.screen(), "wires")
+        sim.press("ok", "ok", "ok", "ok")
+        assert shows(sim.screen(), "Press UP.")
+        sim.press("up")
+        assert [marks(sim)[label] for label in ("Display", "UP button", "DOWN button")] == ["✓", "✓", ""]
+
+
+def test_all_goes_on_past_a_failure_and_the_verdicts_outlast_the_screen():
+    with Simulator(expose=SHELL) as sim:
+        open_from_the_menu(sim)
+        sim.press("ok", "ok", "up", "back")
         assert shows(sim.screen(), "It failed.")
-        sim.press("ok", *["down"] * 3, "ok")
+        sim.press("ok", "ok", "back")
         assert sim.buzzes_within(1)
-        sim.press("ok")
-        marks = dict(sim.evaluate("[item[:2] for item in shell.top().items()]"))
-    assert [label for label, mark in marks.items() if mark != "✓"] == [
-        "DOWN button",
-        "OK button",
-        "BACK button",
-        "Motor",
-    ]
-    assert marks["DOWN button"] == "⚠ Failed"
+        sim.press("ok", "ok", "back", "back", "back")
+        open_from_the_menu(sim)
+        sim.run(1)
+        others = {label: mark for label, mark in marks(sim).items() if mark != "✓"}
+    assert others == {"Test all": "", "DOWN button": "⚠ Failed"}
 
 
 @pytest.mark.slow

@@ -64,7 +64,8 @@ def test_by_touch_from_first_run_to_an_urgent_low_heard_and_felt():
     with watch(factory_new=True, sensor={"pin": 100000}) as sim:
         device = sim.device
         unlock(sim)
-        assert shows(sim.screen(), "VIGIL")
+        for words in ("VIGIL", "tap upper half", "tap lower half", "tap last row", "press crown"):
+            assert shows(sim.screen(), words)
         for _ in range(20):
             if sim.evaluate("type(shell.top()).__name__") == "Find":
                 break

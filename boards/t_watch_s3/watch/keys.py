@@ -9,7 +9,7 @@ from watch.axp2101 import LONG_PRESS, SHORT_PRESS
 from watch.gestures import LOCKED, OPEN, Gestures
 
 if TYPE_CHECKING:
-    from collections.abc import Callable
+    from collections.abc import Callable, Sequence
 
     from machine import Pin
 
@@ -29,6 +29,13 @@ def _nothing(*_: object) -> None:
 
 class Keys:
     """The shell sets `on_wake`, for the crown, and `on_change`, for when `footer` would differ."""
+
+    legend: "Sequence[tuple[str, str]]" = (
+        ("▲", "tap upper half"),
+        ("▼", "tap lower half"),
+        ("OK", "tap last row"),
+        ("BACK", "press crown"),
+    )
 
     def __init__(self, glass: "Ft6336", power_chip: "Axp2101", crown: "Pin") -> None:
         self.on_wake: Callable[[], None] = _nothing

@@ -30,7 +30,8 @@ _BUZZER_HZ = const(2000)
 class Kit:
     """`miso` stays unconnected: it is named so that SPI does not take its default pin from something else."""
 
-    def __init__(self, spi: int, **pins: int) -> None:
+    def __init__(self, spi: int, *, bgr: bool = False, invert: bool = True, **pins: int) -> None:
+        self._colours = bgr, invert
         self._spi = spi
         self.pins = pins
 
@@ -45,7 +46,9 @@ class Kit:
         # Mode 3 is the one that panels without a chip-select pin accept too.
         spi = SPI(self._spi, hz, polarity=1, phase=1, sck=sck, mosi=mosi, miso=miso)
         dc, cs, reset = (Pin(self.pins[name], Pin.OUT, value=1) for name in ("dc", "cs", "reset"))
-        return St7789(spi, dc, cs, reset, self._pwm("backlight", _BACKLIGHT_HZ))
+        panel = St7789(spi, dc, cs, reset, self._pwm("backlight", _BACKLIGHT_HZ))
+        panel.bgr, panel.invert = self._colours
+        return panel
 
     def buzzer(self) -> "Buzzer":
         from vigil.drivers.buzzer import Buzzer

@@ -30,6 +30,7 @@ _SWRESET = b"\x01"
 _SLPIN = b"\x10"
 _SLPOUT = b"\x11"
 _NORON = b"\x13"
+_INVOFF = b"\x20"
 _INVON = b"\x21"
 _DISPOFF = b"\x28"
 _DISPON = b"\x29"
@@ -75,7 +76,9 @@ def _fill_pairs(pairs: ptr32, rgb: ptr8) -> object:
 class St7789:
     """`cs` and `reset` may be None on modules that do not bring them out."""
 
-    upside_down = False  # how the glass is mounted: set it before `start`
+    # How the glass is mounted and made: set them before `start`.
+    upside_down = bgr = False
+    invert = True  # IPS panels show true colours only when inverted
 
     def __init__(
         self, spi: "SPI", dc: "Pin", cs: "Pin | None", reset: "Pin | None", backlight_pwm: "PWM"
@@ -106,8 +109,8 @@ class St7789:
             self._command(_SWRESET)
         await asyncio.sleep_ms(_SETTLE_MS)
         self._command(_COLMOD, b"\x55")  # RGB565
-        self._command(_MADCTL, b"\xc0" if self.upside_down else b"\x00")
-        self._command(_INVON)  # IPS panels show true colours only when inverted
+        self._command(_MADCTL, bytes((0xC0 * self.upside_down | 0x08 * self.bgr,)))
+        self._command(_INVON if self.invert else _INVOFF)
         self._command(_NORON)
         self.mark(0, SIZE_PX)
 

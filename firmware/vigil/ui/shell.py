@@ -32,7 +32,8 @@ class Shell:
     """`ticks` has `ticks_ms` and `ticks_diff`."""
 
     parts: "Callable[[], Parts] | None" = None  # for the self-test
-    _touch: "Touch | None" = None
+    tested: "dict[str, str] | None" = None  # its verdicts, which outlast its screen
+    touch: "Touch | None" = None
 
     def __init__(self, receiver: "Receiver", display: "Display", ticks: "Any" = time) -> None:
         self.receiver = receiver
@@ -91,7 +92,7 @@ class Shell:
         self._pressed_s = self.receiver.clock.now_s()
 
     def use_touch(self, touch: "Touch") -> None:
-        self._touch = touch
+        self.touch = touch
         touch.on_wake, touch.on_change = self.wake, self._changed.set
 
     def treat(self) -> None:
@@ -188,8 +189,8 @@ class Shell:
             else:
                 screen.job = None
         rows = self.top().rows()
-        if self._touch:
-            rows[-1] = self._touch.footer(rows[-1])
+        if self.touch:
+            rows[-1] = self.touch.footer(rows[-1])
         yield from self._frame.draw(rows)
 
     def _can_take_press(self) -> bool:
@@ -254,8 +255,8 @@ class Shell:
     def _watch_alarm(self) -> None:
         sounding = self.receiver.alarms.sounding
         if sounding != self._sounding:
-            if self._touch and self._sounding == kinds.NONE:
-                self._touch.lock()
+            if self.touch and self._sounding == kinds.NONE:
+                self.touch.lock()
             self._sounding = sounding
             self._presses.clear()
             self._wake()
@@ -283,8 +284,8 @@ class Shell:
     def _time_out(self) -> None:
         if self.is_awake and self._sounding == kinds.NONE and self._bright_ms() <= -_DIM_MS:
             self.is_awake = self.is_plain = False
-            if self._touch:
-                self._touch.lock()
+            if self.touch:
+                self.touch.lock()
             self.toast = ""
             if self.unlock_presses or (self.receiver.settings.button_lock and not self._needs_setup()):
                 self.lock()

@@ -26,6 +26,7 @@ _SWITCHES = {
 }
 _RGB565 = 5
 _BOTH_MIRRORED = 0xC0
+_BGR = 0x08
 _NOISE = random.Random(0).randbytes(_RAM_ROWS * _ROW_BYTES)
 
 
@@ -83,11 +84,11 @@ class Panel:
         if not self._switches["inverted"]:  # IPS glass is inverted itself
             words = ~words
         channels = (words >> 11) * 255 // 31, (words >> 5 & 63) * 255 // 63, (words & 31) * 255 // 31
-        return Image.fromarray(np.dstack(channels).astype(np.uint8))
+        return Image.fromarray(np.dstack(channels[::-1] if self._is_bgr else channels).astype(np.uint8))
 
     def _reset(self) -> None:
         self._switches = {"awake": False, "inverted": False, "showing": False}
-        self._is_rgb565 = self._is_mirrored = False
+        self._is_rgb565 = self._is_mirrored = self._is_bgr = False
         self._columns, self._rows = (0, SIZE_PX - 1), (0, _RAM_ROWS - 1)
         self._begin(0)
         self.revision += 1
@@ -110,9 +111,10 @@ class Panel:
         elif self._command == _COLMOD:
             self._is_rgb565 = parameters[0] & 7 == _RGB565
         elif self._command == _MADCTL:
-            if parameters[0] not in (0, _BOTH_MIRRORED):
+            if parameters[0] & ~_BGR not in (0, _BOTH_MIRRORED):
                 raise NotImplementedError("the simulated panel turns only by half a turn")
-            self._is_mirrored = bool(parameters[0])
+            self._is_mirrored = bool(parameters[0] & _BOTH_MIRRORED)
+            self._is_bgr = bool(parameters[0] & _BGR)
 
     def _store(self, data: bytes) -> None:
         if not self._is_rgb565:

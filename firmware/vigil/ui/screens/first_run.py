@@ -37,7 +37,8 @@ class Welcome(Screen):
     def rows(self) -> "list[Row]":
         gap = [(widgets.FILL, widgets.blank)]
         name = [(44, widgets.line, "VIGIL", TITLE, BLUE, CENTRE)]
-        keys = (("▲ ▼", "move or change"), ("OK", "choose"), ("BACK", "go back"))
+        touch = self.shell.touch
+        keys = touch.legend if touch else (("▲ ▼", "move or change"), ("OK", "choose"), ("BACK", "go back"))
         warning = "Not a medical device. When in doubt, trust a fingerstick."
         return (
             gap

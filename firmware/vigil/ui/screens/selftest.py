@@ -2,7 +2,7 @@
 
 from vigil import selftest
 from vigil.compat import TYPE_CHECKING
-from vigil.drivers.buttons import OK
+from vigil.drivers.buttons import BACK, OK
 from vigil.ui import widgets
 from vigil.ui.canvas import BLUE, CENTRE, GREEN, RED, WHITE
 from vigil.ui.controls import Menu, Message
@@ -22,7 +22,7 @@ class Parts(Menu):
 
     def __init__(self, shell: "Shell") -> None:
         super().__init__(shell)
-        self._found: dict[str, str] = {}
+        self._found = shell.tested = shell.tested or {}
         self.receiver.link.scan()
 
     def load(self) -> "Iterator[None]":
@@ -33,7 +33,7 @@ class Parts(Menu):
     def items(self) -> "Sequence[Row]":
         if self._found.get("radio") == "wait":
             self._check("radio")
-        items: list[Row] = []
+        items: list[Row] = [("Test all", "", self._run) + selftest.CHECKS[:7]]
         for name in selftest.CHECKS:
             status = self._found.get(name, "")
             mark = {"pass": "✓", "fail": "⚠ Failed", "wait": "…", "unconfirmed": "?"}.get(status, "")
@@ -44,29 +44,44 @@ class Parts(Menu):
     def _check(self, name: str) -> tuple[str, str]:
         parts = self.shell.parts
         result = selftest.check(name, self.receiver, parts() if parts else None)
-        self._found[name] = result[0]
+        if result[0] != "ask":  # a question that an alarm cuts short leaves the last verdict
+            self._found[name] = result[0]
         return result
 
-    def _run(self, name: str) -> None:
+    def _run(self, name: str, *rest: str) -> None:
+        """The cursor moves on from a part that passes. The `rest` follow, whatever becomes of it."""
+
+        def onward() -> None:
+            if self._found[name] == "pass":
+                self.move(-1, True)
+            if rest:
+                self._run(*rest)
+
+        def tell(text: str, topic: str) -> None:
+            if self._found[name] != "pass" and self.shell.parts:
+                text += " " + selftest.advice(topic, self.shell.parts()[0])
+            self.shell.push(Message(self.shell, _label(name), text, "Next" if rest else "Close", onward))
+
         def judge(button: int) -> None:
             self.shell.close()
             is_good = button == (selftest.BUTTONS.index(name) if name in selftest.BUTTONS else OK)
             self._found[name] = "pass" if is_good else "fail"
-            if not is_good:
-                self._tell(name, "It failed. ")
+            if is_good:
+                onward()
+            else:  # whoever can read this has a display with power and wires
+                tell("It failed.", "colours" if name == "display" else name)
 
+        for at, item in enumerate(self.items()):
+            if item[0] == _label(name):
+                self.index = at
         if name == "radio":
             self.receiver.link.scan()
-        status, text = self._check(name)
+        # OK is still down from the press that led here, and would pass for stuck.
+        status, text = ("ask", "Press OK.") if name == "ok" else self._check(name)
         if status == "ask":
             self.shell.push(Question(self.shell, name, text, judge))
         elif status != "wait":
-            self._tell(name, text + " ")
-
-    def _tell(self, name: str, text: str) -> None:
-        if self._found[name] != "pass" and self.shell.parts:
-            text += selftest.advice(name, self.shell.parts()[0])
-        self.shell.push(Message(self.shell, _label(name), text.strip()))
+            tell(text, name)
 
 
 class Question(Screen):
@@ -93,7 +108,7 @@ class Question(Screen):
         return bars + gap + widgets.paragraph(self._text, BODY, WHITE, CENTRE) + gap
 
     def press(self, button: int, held: bool) -> None:
-        if held:
+        if held or (self.hints[2] and button not in (OK, BACK)):
             return
         if self._on_press:
             self._on_press(button)

@@ -96,6 +96,8 @@ def _why_not_connected(port: str, cause: str) -> str:
     elif not (os.path.exists(port) or port in on_usb):
         cause = cause.replace("it may be in use by another program", "there is no such port")
         cause += f"; attached: {', '.join(on_usb) or 'no board'}"
+    if f"access {port}" in cause:
+        return cause.replace(f"access {port}", f"access --port {port}")
     return f"--port {port}: {cause}"
 
 
