@@ -28,6 +28,8 @@ ALARMS_ONLY = const(2)
 
 _RETEST_S = const(15 * 60)
 _CHECKING_S = const(60)  # an answer this near to the check is the check
+_BOLUS_WATCH_S = const(4 * 3600)
+_WATCH_EVERY_S = const(4 * 60)
 
 
 class Receiver(AlarmCore):
@@ -45,6 +47,7 @@ class Receiver(AlarmCore):
         self._profile = ""
         self.retest_s = 0  # when to test again after a low that only the meter saw
         self._retest_has_rung = False
+        self._watched_s = self._watch_ends_s = 0
         self._timekeeper = self._guard("storage", Timekeeper, self, self._store)
         clock.on_certain = self._date_entries
         self._table_file: Any = None
@@ -106,6 +109,9 @@ class Receiver(AlarmCore):
             self.refresh()
         if event.kind == records.CARBS:
             self._keep_check()
+        elif event.kind == records.BOLUS:
+            self._watched_s = self.clock.now_s()
+            self._watch_ends_s = self._watched_s + _BOLUS_WATCH_S
         elif event.kind == records.FINGERSTICK and event.time_s > self.clock.now_s() - _RETEST_S:
             is_unseen = event.value < 10 * self.limits()[0] and kinds.LOW not in self.alarms.active()
             self.retest_s = event.time_s + _RETEST_S if is_unseen else 0
@@ -218,6 +224,8 @@ class Receiver(AlarmCore):
         if 0 < self.retest_s <= now_s and not self._retest_has_rung:
             self._retest_has_rung = True
             self.chime()
+        if now_s < self._watch_ends_s and self.latest and self.latest.time_s > self._watched_s:
+            self._watch_bolus(now_s)
 
     def close(self) -> None:
         """Let go of the table file and of everything large."""
@@ -226,6 +234,14 @@ class Receiver(AlarmCore):
         self.listeners.clear()
         self.clock.on_certain = None
         self.engine = self.tracker = self.bookkeeper = self.insights = self._table_file = None
+
+    def _watch_bolus(self, now_s: int) -> None:
+        """One chime if it calls for sugar: the forecast that alarms is slow to believe insulin."""
+        self._watched_s, ledger = now_s + _WATCH_EVERY_S, self.ledger()
+        if ledger and ledger.is_low_soon() and ledger.sugar_g():
+            self._watch_ends_s = 0
+            if all(kind > kinds.LOW_SOON for kind in self.alarms.active()):
+                self.chime()
 
     def _keep_check(self) -> None:
         """No snooze outlasts the time at which the wearer was told to check again."""

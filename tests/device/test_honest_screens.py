@@ -214,3 +214,52 @@ def test_undosed_food_of_any_size_is_asked_about_and_the_rest_of_the_meal_is_log
     bench.press("odo")
     equal([each.value for each in bench.logged(CARBS)], [300, 300])
     equal(bench.inspector.problems, [])
+
+
+def test_nothing_rises_or_levels_off_while_sugar_is_still_asked_for():
+    bench = wearing(110, 100, 90, 80, 72, 62)
+    for _ in range(2):
+        bench.receiver.log_rescue(15)
+    follow(bench, 58, 52, 47)
+    assert "Eat 15 g now" in read(bench) and "in 30 min" not in read(bench), read(bench)
+    equal(words.now(bench.receiver)[1], "↘")
+
+
+def test_a_dose_tells_of_a_recent_low_the_last_bolus_and_the_food_that_it_is_for():
+    bench = wearing(80, 62, 55, 58, 70, 90, 115, 140, 165, 185)
+    assert "You were 55 at 12:40" in read(bench, "advice.Dose", 0), bench.read()
+    bench = wearing(110, 111, 110, 110)
+    log(bench, CARBS, 440)
+    assert "4 units for 44 g logged at 12:45" in read(bench, "advice.Dose", 0), bench.read()
+    log(bench, BOLUS, 4500)
+    read(bench, "advice.Dose", 440)
+    bench.choose("The same meal")
+    text = bench.read()
+    assert "0 units for a meal that is covered You took 4.5 units at 12:45 4.5 units still to act" in text, (
+        text
+    )
+    equal(bench.inspector.problems, [])
+
+
+def test_insulin_that_calls_for_sugar_chimes_once_and_up_treats():
+    for carbs_x10, chimes in ((0, 1), (1000, 0)):
+        bench = wearing(124, 125, 124, 125)
+        receiver = bench.receiver
+        log(bench, BOLUS, 10000)
+        log(bench, CARBS, carbs_x10)
+        for mg_dl in (124, 125, 124):
+            follow(bench, mg_dl)
+            receiver.tick()
+        equal(len(receiver.cues), chimes)
+        equal(["▲ Treat" in read(bench), "Meal not logged?" in read(bench)], [bool(chimes)] * 2)
+
+
+def test_the_meal_of_a_dose_logged_by_hand_is_asked_about():
+    bench = wearing(110, 111, 110, 110)
+    assert "6 units" in read(bench, "advice.Dose", 600)
+    follow(bench, 111)
+    log(bench, BOLUS, 6000)
+    assert "Did you eat the 60 g" in read(bench), bench.read()
+    bench.choose("Yes")
+    equal([each.value for kind in (BOLUS, CARBS) for each in bench.logged(kind)], [6000, 600])
+    equal((bench.receiver.ledger().offer, bench.inspector.problems), (None, []))

@@ -205,7 +205,7 @@ class Ledger:
 
     def _look_ahead(self, level_x10: int, stick_x10: int) -> None:
         """A meter is believed where it is low, or lower than a sensor that it contradicts."""
-        change_x10 = self._book.change_x10(600)
+        change_x10 = self.change_x10 = self._book.change_x10(600)
         if self.meter_low_x10 or (stick_x10 and "contradicted" in self.doubts):
             level_x10, change_x10 = min(level_x10 or stick_x10, stick_x10), min(change_x10, 0)
         self.is_low = 0 < level_x10 < self.low_x10

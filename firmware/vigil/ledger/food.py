@@ -85,8 +85,9 @@ def sort_out(foods: list[Food], boluses: list[int]) -> None:
         for other in foods[:at]:
             if food.tag != RESCUE and repeats(food, other):  # no screen logs a rescue twice unasked
                 # Sugar twice in half an hour is usual, and so is a meal after it.
-                is_apart = food.time_s - other.time_s >= DOUBLED_RESCUE_S
-                food.is_sure &= is_apart and food.value <= SMALL_X10
+                apart_s = food.time_s - other.time_s
+                is_apart = apart_s >= DOUBLED_RESCUE_S
+                food.is_sure &= apart_s > REPEAT_S or (is_apart and food.value <= SMALL_X10)
                 if not (is_apart and other.purpose == "rescue"):
                     food.purpose, meal_x10, food.original = "repeat", 0, food.original or other
         if not meal_x10 and food.purpose == "meal":

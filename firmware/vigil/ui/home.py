@@ -105,7 +105,7 @@ class Alarm(Screen):
 
 def _is_low(receiver: "Receiver") -> bool:
     active, ledger = receiver.alarms.active(), receiver.ledger()
-    return bool((active and active[0] <= kinds.LOW_SOON) or (ledger and ledger.is_low))
+    return bool((active and active[0] <= kinds.LOW_SOON) or (ledger and cautions.sugar(receiver, ledger)))
 
 
 def _status_row(receiver: "Receiver") -> "Row":

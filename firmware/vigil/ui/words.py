@@ -97,6 +97,9 @@ def now(receiver: "Receiver") -> tuple[str, str, int]:
     arrow = ""
     if engine and engine.estimator.trend_settled and not reading.is_out_of_range():
         rate_q16 = engine.estimator.rate_q16
+        ledger = receiver.ledger() if zone(receiver, shown_x10) <= units.LOW else None
+        if ledger and ledger.change_x10 < 0:  # the filter counts on logged sugar that has yet to show
+            rate_q16 = min(rate_q16, (ledger.change_x10 << 14) // 25)
         speed = min(abs(rate_q16) >> 16, 3)
         arrow = _ARROWS[3 + (speed if rate_q16 > 0 else -speed)]
     colour = (RED, RED, WHITE, AMBER)[zone(receiver, shown_x10)]
