@@ -223,7 +223,10 @@ class App:
     async def _use_site(self) -> None:
         from vigil import net
 
-        await net.run(self._role, self._board.ROOT, self.receiver, self._watchdog.feed)
+        await net.run(self._role, self._board.ROOT, self.receiver, self._watchdog.feed, self._make_room)
+
+    def _make_room(self, at_once: bool) -> bool:
+        return not self._shell or self._shell.make_room(at_once)
 
     async def _listen(self) -> None:
         if self._role == "follow":

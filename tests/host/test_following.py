@@ -6,6 +6,7 @@ from datetime import timedelta
 import pytest
 
 from support import sites
+from support.eyes import shows
 from support.sites import TOKEN, Authority, Site
 from vigil import records
 
@@ -103,6 +104,32 @@ def test_an_old_or_future_entry_is_never_current_and_a_dead_uploader_is_a_lost_s
         sim.run(19 * 60)
         assert state(sim) == (None, "no_readings", [])
         assert sim.buzzes_within(400) and state(sim)[2] == ["signal_loss"]
+
+
+def test_a_low_is_worded_for_a_carer_too():
+    with Site() as site, sites.receiver("follow", site) as sim:
+        site.add(48)
+        sim.run(30)
+        assert shows(sim.screen(), "Needs fast sugar")
+        sim.press("up")
+        sim.run(2)
+        assert shows(sim.screen(), "Needs fast sugar") and shows(sim.screen(), "not on the site")
+
+
+def test_a_site_whose_readings_are_old_from_the_start_is_a_lost_signal():
+    with Site() as site, sites.receiver("follow", site) as sim:
+        site.add(100, 7200)
+        assert sim.buzzes_within(21 * 60) and state(sim) == (None, "no_readings", ["signal_loss"])
+
+
+def test_a_screen_that_leaves_no_room_to_connect_is_closed_and_the_low_comes_in_time():
+    with Site() as site, sites.receiver("follow", site, expose=[sites.SHELL]) as sim:
+        site.add(100, 300)
+        sim.run(30)
+        sites.crowd_the_heap(sim, "shell.receiver.link")
+        site.add(48)
+        assert sim.buzzes_within(30) and sim.status()["sounding"] == "urgent_low"
+        assert sim.evaluate("len(shell.stack)") == 1
 
 
 def test_age_is_by_the_servers_clock_and_survives_a_power_cut():

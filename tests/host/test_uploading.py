@@ -35,6 +35,36 @@ def test_saving_power_it_sends_in_batches_with_the_radio_off_between_but_a_low_a
         assert [body["uploader"] for at, body in site.posted if "status" in at][-1] == {"battery": 100}
 
 
+def test_in_a_small_heap_it_waits_for_a_screen_in_use_but_not_for_long_and_never_with_a_low():
+    authority = Authority()
+    with (
+        Site(authority.context()) as site,
+        sites.receiver("upload", site, roots=[authority.root], expose=[sites.SHELL]) as sim,
+    ):
+
+        def after(mg_dl, seconds):
+            if mg_dl:
+                sim.reading(mg_dl)
+            sim.run(seconds)
+            return posted(site, "/entries")[-1]["sgv"], sim.evaluate("len(shell.stack)")
+
+        sim.run(60)
+        assert after(110, 300) == (110, 1)
+        sim.evaluate("exec('import gc, sys; net = sys.modules[\"vigil.net.site\"]', globals())")
+        small = "{'mem_free': int, 'mem_alloc': int, 'collect': gc.collect}"
+        sim.evaluate(f"setattr(net, 'gc', type('Small', (), {small}))")
+        sites.crowd_the_heap(sim, "shell.receiver.uploader")
+        assert after(111, 100) == (110, 2) and not sim.evaluate("shell.receiver.uploader.problem")
+        assert after(None, 40) == (111, 1)  # the wearer has left it
+        sim.run(160)
+        sim.set(screen_timeout_s=600)
+        sim.screen(wake=True)
+        sim.press("ok")
+        assert after(112, 200) == (111, 2) and after(None, 100) == (112, 1)
+        sim.press("ok")
+        assert after(50, 20) == (50, 1) and sim.crashes() == []
+
+
 @pytest.mark.slow
 def test_nothing_is_lost_to_a_page_that_says_yes_and_time_lost_with_a_sensor_does_not_misdate_readings():
     with Site() as site, sites.receiver("upload", site) as sim:

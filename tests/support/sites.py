@@ -25,6 +25,7 @@ from vigil_host.sim.wifi import Wifi
 
 HOST = "anna.test"  # known only to the simulator's router
 TOKEN = "reader-0123456789abcdef"
+SHELL = "vigil.ui.shell.Shell"
 _TESTS = {"$gt": "__gt__", "$gte": "__ge__", "$lt": "__lt__", "$lte": "__le__"}
 
 
@@ -196,6 +197,18 @@ def receiver(role, site, token=TOKEN, roots=(), url=None, start=None, **options)
     sim_follow.set_up(sim.flash, role, plan, list(roots))
     sim.device.power_on()
     return sim
+
+
+def crowd_the_heap(sim, user):
+    """Opens the menu, beside which `user`, a follower or an uploader, then finds no heap for a request."""
+    sim.screen(wake=True)
+    sim.press("ok")
+    code = (
+        f"site = {user}._site; follow = site._follow\n"
+        "site._follow = lambda *given: follow(*given) if len(shell.stack) == 1 else bytes(1 << 28)"
+    )
+    for line in code.splitlines():
+        sim.evaluate(f"exec({line!r}, globals())")
 
 
 def followed(sim):

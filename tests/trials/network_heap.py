@@ -90,10 +90,14 @@ def _started(role, site, root, interpreter, heap_kb):
 
 
 def _reconnects(sim, site, role):
-    """Whether a new handshake, and the next reading, go through."""
+    """Whether a new handshake, and the next reading, go through. An uploader is as hurried as by a low."""
     before = site.connections
     sim.evaluate(_IN_USE + "._site.close()")
-    site.add(125) if role == "follow" else sim.reading(125)
+    if role == "follow":
+        site.add(125)
+    else:
+        sim.evaluate(f"setattr({_IN_USE}, '_held_s', 1)")
+        sim.reading(125)
     sim.run(50 if role == "follow" else 20)
     problem = sim.evaluate(_IN_USE + ".problem")
     sim.run(0 if role == "follow" else 280)
@@ -109,18 +113,24 @@ def measure(role, interpreter):
             sim.set(screen_timeout_s=600)
             credit_bytes = heap._capacity_bytes(interpreter, heap.HEAP_KB) - sum(sim.heap()[:2])
             credit_bytes += heap._load_probe(sim)
-            spare_kb, failed = {}, []
+            spare_kb, failed, closed = {}, [], []
             for name, way in ways.items():
                 sim.screen(wake=True)
                 least_bytes = sim.evaluate(f"probe.go_home(shell) or probe.follow(shell, '{way}')")[1]
                 spare_kb[name] = (least_bytes + credit_bytes) / 1024
-                if not _reconnects(sim, site, role):
+                depth = sim.evaluate("len(shell.stack)")
+                if _reconnects(sim, site, role):
+                    closed += [name] * (sim.evaluate("len(shell.stack)") < depth)
+                else:
                     failed.append(name)
                     sim.evaluate("probe.go_home(shell)")
                     _reconnects(sim, site, role)
             fullest = min(spare_kb, key=spare_kb.get)
             print(f"{role}, in {heap.HEAP_KB} KB: at least {spare_kb[fullest]:.1f} KB spare, on {fullest}")
-            print(f"  a handshake failed on {len(failed)} of {len(ways)} screens {failed[:5]}")
+            print(f"  {spare_kb[next(iter(ways))]:.1f} KB on {next(iter(ways))}")
+            print("  short:", {name: round(kb, 1) for name, kb in spare_kb.items() if kb < heap.SPARE_KB})
+            print(f"  no connection on {len(failed)} of {len(ways)} screens {failed[:5]}")
+            print(f"  {len(closed)} were closed to make room: {closed}")
             print(f"  faults: {sim.status()['faults']}", *sim.crashes(), sep="\n")
         for heap_kb in range(heap.HEAP_KB - heap.SPARE_KB, heap.HEAP_KB + 1, 5):
             with _started(role, site, authority.root, interpreter, heap_kb) as sim:

@@ -29,11 +29,17 @@ def explain(problem: str) -> str:
     return "".join([text for name, text in PROBLEMS if name == problem])
 
 
-async def run(role: str, root: str, receiver: "Receiver", feed_watchdog: "Callable[[], None]") -> None:
+async def run(
+    role: str,
+    root: str,
+    receiver: "Receiver",
+    feed_watchdog: "Callable[[], None]",
+    make_room: "Callable[[bool], bool]",
+) -> None:
     """Only the code for this role is loaded."""
     from vigil.net.site import Site
 
-    site = Site(root, role, receiver.clock, feed_watchdog)
+    site = Site(root, role, receiver.clock, feed_watchdog, make_room)
     if role == "follow":
         from vigil.net.follower import Follower
 

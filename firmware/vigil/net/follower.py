@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 _POLL_MS = const(25000)
 _REFUSED_MS = const(120000)  # Nightscout answers an address more slowly after each refusal
+_SWEEP_MS = const(2000)
 _POLL_COUNT = const(24)
 _MOST_ROWS = const(48)
 _SKEW_S = const(120)  # an uploader's clock may be this far ahead of the server's
@@ -69,9 +70,12 @@ class Follower(NoLink):
                     if self._lead_s is not None:
                         await self._backfill.work(self._lead_s, self.interval_min, due_ms)
                 except Failure as failure:
+                    before = self.problem
                     self._publish("lost", failure.args[0])
                     if self.problem == "refused":
                         due_ms += _REFUSED_MS - _POLL_MS
+                    elif self.problem == "memory" and before != "memory":  # the screens have made room
+                        due_ms = clock.uptime_ms() + _SWEEP_MS
                 receiver.on_backfill(False)
                 await asyncio.sleep_ms(due_ms - clock.uptime_ms())
         finally:

@@ -25,19 +25,28 @@ if TYPE_CHECKING:
 _PATIENCE_MS = const(45000)  # a sleeping host takes half a minute to wake
 _PIECE_BYTES = const(256)  # parsed without giving way to the other tasks
 _COLLECT_EVERY_BYTES = const(8 * 1024)
+_ROOMY_BYTES = const(300 * 1024)
 _FEED_MS = const(250)
 
 
 class Site:
     """`role` is "follow" or "upload", and names the slot that `vigil config` wrote."""
 
-    def __init__(self, root: str, role: str, clock: "Clock", feed_watchdog: "Callable[[], None]") -> None:
+    def __init__(
+        self,
+        root: str,
+        role: str,
+        clock: "Clock",
+        feed_watchdog: "Callable[[], None]",
+        make_room: "Callable[[bool], bool]",
+    ) -> None:
         self._slots = Slots(root)
         saved = self._slots.load(role + "-site")
         if not saved:
             raise ValueError("the site's set-up is damaged")
         self.plan: dict[str, Any] = json.loads(saved)
         self.wifi = Wifi(self.plan["wifi"], self.plan["password"], feed_watchdog)
+        self._make_room = make_room
         self._clock = clock
         self._feed_watchdog = feed_watchdog
         self._lead_s: int | None = None  # of the server's clock over our uptime
@@ -51,6 +60,11 @@ class Site:
     def utc_s(self) -> "int | None":
         """Now, by the server's clock; None until it has answered."""
         return None if self._lead_s is None else self._lead_s + self._uptime_s()
+
+    def has_room(self) -> bool:
+        """In a small heap, a handshake and an open screen may not both fit."""
+        is_roomy = gc.mem_free() + gc.mem_alloc() > _ROOMY_BYTES
+        return is_roomy or self.plan["origin"].startswith("http:") or self._make_room(False)
 
     async def ask(
         self,
@@ -79,6 +93,8 @@ class Site:
         except asyncio.TimeoutError:
             pass
         self.close()
+        if problem == "memory":
+            self._make_room(True)
         raise Failure(problem)
 
     def close(self) -> None:

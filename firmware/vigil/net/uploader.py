@@ -21,6 +21,7 @@ _CLEAR_S = const(45)  # before the next reading, so that a TLS handshake cannot 
 _BATTERY_S = const(870)  # also the time between batches when saving power: three readings
 _FIRST_RETRY_S = const(30)
 _LAST_RETRY_S = const(240)
+_PATIENCE_S = const(240)  # with a screen that is in use
 _WORRY_S = const(20 * 60)
 _BATCHES = (4, 12)  # of events and of readings
 
@@ -37,7 +38,7 @@ class Uploader:
         self._cursor = Cursor(receiver)
         self._sent: Reading | None = None  # the newest reading, sent ahead of its turn
         self._level_at = (0, 0)
-        self._battery_s = self._retry_s = self._failing_s = 0
+        self._battery_s = self._retry_s = self._failing_s = self._held_s = 0
         self._wait_s = _FIRST_RETRY_S
         self._journal = journal
         journal.before_removing = self._cursor.note_removal
@@ -58,7 +59,7 @@ class Uploader:
             if clock.was_written_off and not has_noted_break:
                 cursor.break_s = booted_s + 1
                 has_noted_break = cursor.save()
-            if clock.is_certain and self._is_due():
+            if clock.is_certain and self._is_due() and self._may_connect():
                 await self._visit()
 
     def _is_due(self) -> bool:
@@ -73,21 +74,29 @@ class Uploader:
             return False
         if now_s >= self._battery_s:
             return True
-        is_urgent = any(kind <= kinds.LOW_SOON or kind == kinds.HIGH for kind in receiver.alarms.active())
         has_news = self._level_at != self._journal.ends() or bool(self._cursor.removed)
-        return has_news and (is_urgent or not receiver.settings.power_saving)
+        return has_news and (self._is_urgent() or not receiver.settings.power_saving)
+
+    def _is_urgent(self) -> bool:
+        return any(kind <= kinds.LOW_SOON or kind == kinds.HIGH for kind in self._receiver.alarms.active())
+
+    def _may_connect(self) -> bool:
+        now_s = self._receiver.clock.now_s()
+        self._held_s = self._held_s or now_s
+        return self._site.has_room() or self._is_urgent() or now_s >= self._held_s + _PATIENCE_S
 
     async def _visit(self) -> None:
         receiver = self._receiver
         receiver.awake.add("wifi")
         try:
             await self._send_all()
-            self.problem, self._wait_s = "", _FIRST_RETRY_S
+            self.problem, self._wait_s, self._held_s = "", _FIRST_RETRY_S, 0
         except Failure as failure:
             now_s = receiver.clock.now_s()
             self._failing_s = self._failing_s if self.problem else now_s
+            has_made_room = failure.args[0] == "memory" != self.problem
             self.problem = failure.args[0]
-            self._retry_s = now_s + self._wait_s
+            self._retry_s = now_s + (0 if has_made_room else self._wait_s)
             longest_s = _BATTERY_S if receiver.settings.power_saving else _LAST_RETRY_S
             self._wait_s = min(2 * self._wait_s, longest_s)
         finally:

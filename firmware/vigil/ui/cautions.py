@@ -44,7 +44,8 @@ def sugar(receiver: "Receiver", ledger: "Ledger") -> str:
     if not (ledger.is_low or (is_near and receiver.settings.mode == "diabetes")):
         return ""
     grams = ledger.sugar_g(True)
-    return f"Eat {grams} g now" if grams else check_again(receiver, ledger.check_again_s)
+    verb = "Needs" if words.followed(receiver) else "Eat"
+    return f"{verb} {grams} g now" if grams else check_again(receiver, ledger.check_again_s)
 
 
 def check_again(receiver: "Receiver", time_s: int) -> str:

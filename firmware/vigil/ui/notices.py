@@ -45,14 +45,15 @@ def advice(receiver: "Receiver", kind: int) -> str:
         return "The sensor ends\nin " + words.span(left_s + 59)
     if kind == kinds.SIGNAL_LOSS and words.followed(receiver):
         return "No glucose alarms.\n" + receiver.link.problem_text().partition(". ")[2]
+    is_followed = words.followed(receiver)  # then a carer may be the one who reads this
     if kind <= kinds.LOW and not receiver.current():
-        return "You were low. Check with a fingerstick."
+        return ("It was" if is_followed else "You were") + " low. Check with a fingerstick."
     if kind in (kinds.SIGNAL_LOSS, kinds.SENSOR_FAULT) and receiver.alarms.is_after_low():
-        return "You may be low. Use a fingerstick."
+        return ("It" if is_followed else "You") + " may be low. Use a fingerstick."
     ledger = receiver.ledger() if kind <= kinds.LOW else None
     if ledger and not ledger.sugar_g(True):  # as the screen that treats a low will say
-        return "Sugar is logged. More if you feel worse."
-    return _ADVICE[kind]
+        return "Sugar is logged. More if " + ("worse." if is_followed else "you feel worse.")
+    return "Needs fast sugar now" if is_followed and kind <= kinds.LOW else _ADVICE[kind]
 
 
 def reminder(receiver: "Receiver") -> "Reminder | None":

@@ -106,6 +106,17 @@ class Shell:
     def top(self) -> "Screen":
         return self.stack[-1] if self.receiver.alarms.sounding == kinds.NONE else self._alarm
 
+    def make_room(self, at_once: bool) -> bool:
+        """Close the screens for their heap, at once or if the wearer has left them. True if none is open."""
+        if (at_once or (self._is_away() and not self.is_awake)) and not self._needs_setup():
+            self.go_home()
+            self._changed.set()
+        if not self.is_awake:  # or the next frame sweeps
+            self._swept_for = None
+            self.redraw()
+            self._unload()
+        return len(self.stack) == 1
+
     def redraw(self) -> None:
         """Have the next frame drawn whole."""
         self._frame.forget()
@@ -262,9 +273,15 @@ class Shell:
             self._wake()
             self._is_guarded = sounding == kinds.NONE and len(self.stack) > 1
 
+    def _is_away(self) -> bool:
+        return self.receiver.clock.now_s() - self._pressed_s > _AWAY_S
+
     def _wake(self) -> None:
-        is_away = self.receiver.clock.now_s() - self._pressed_s > _AWAY_S
-        if is_away and not self._needs_setup() and (not self.is_awake or self._sounding != kinds.NONE):
+        if (
+            self._is_away()
+            and not self._needs_setup()
+            and (not self.is_awake or self._sounding != kinds.NONE)
+        ):
             self.go_home()
         self.is_awake = True
         self._is_guarded = False

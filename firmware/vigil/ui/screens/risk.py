@@ -48,7 +48,11 @@ class Risk(Screen):
         level, is_low = words.risk_level(receiver, engine)
         sugar = cautions.sugar(receiver, ledger) if ledger else ""
         if words.zone(receiver, receiver.shown_x10() or 0) <= units.LOW or (ledger and ledger.is_low):
-            return "You are low now", RED, (sugar or "Take fast sugar") + "."
+            return (
+                "Low now" if words.followed(receiver) else "You are low now",
+                RED,
+                (sugar or "Take fast sugar") + ".",
+            )
         if engine.forecaster.low_soon or (ledger and ledger.is_low_soon()):
             return "A low is likely soon", RED, (sugar or "Have fast sugar at hand") + ". Do not drive."
         if ledger and ledger.low_in_min >= 0:

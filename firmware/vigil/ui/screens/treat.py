@@ -36,6 +36,8 @@ class Treat(Menu):
         if grams < 0:
             return []
         above, figure, below = "Take fast sugar now", (str(grams), "g"), "Juice, sweets or glucose tablets"
+        if words.followed(self.receiver):
+            above, below = "Needs fast sugar now", "Logged here, not on the site"
         if self._check_s:
             above, figure = "Check again in", (str((self._check_s - clock.now_s() + 59) // 60), "min")
             if clock.is_set:
