@@ -77,3 +77,11 @@ def test_a_fingerstick_is_logged_even_if_it_is_not_used_to_calibrate():
     bench.choose("Calibrate")
     bench.press("oo")
     equal((len(bench.logged(records.FINGERSTICK)), bench.receiver.link.calibration), (1, ""))
+
+
+def test_no_results_are_promised_while_power_is_saved():
+    bench = worn(new_folder(), power_saving=True)
+    meter = bench.receiver.link.open_meter()
+    meter.choose("Meter", 0)
+    bench.shell.open("sensor.Pairing", None, meter)
+    assert "Fetch results" in bench.read() and "themselves" not in bench.read()

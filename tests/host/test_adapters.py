@@ -88,6 +88,9 @@ def test_a_missing_or_wrong_pin_gets_one_line(vigil, tmp_path):
         for pin, cause in (([], "no sensor is paired"), (["--pin", "4712"], "did not accept the PIN")):
             status, _, err = vigil("sim", "--adapter", other, *pin, *options)
             assert (status, err.count("\n")) == (2, 1) and cause in err
+        assert vigil("sim", "--adapter", other, "--pin", "4711", *options)[0] == 0
+        sensor.terminate()
+        assert sensor.communicate(timeout=60)[0].count("pairing failed") == 2
 
 
 @pytest.mark.parametrize("command", ["sensor", "sim"])

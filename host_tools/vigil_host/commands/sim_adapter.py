@@ -37,6 +37,13 @@ def outside(args: argparse.Namespace) -> Outside | None:
     return _OnAir(args.adapter, args.pin, args.pair_with, args.headless)
 
 
+def _stored_choice(sim: LiveSimulator) -> Choice:
+    choice = Choice()
+    with sim._data_folder() as folder:
+        choice.load(Slots(str(folder)))
+    return choice
+
+
 class _OnAir(Outside):
     radio = "nimble"
 
@@ -54,6 +61,8 @@ class _OnAir(Outside):
             device.services["ble"] = adapter.call
             device.on_power_loss.append(adapter.power_off)
             device.exposed.append("vigil.receiver.Receiver")
+            if self._pin is not None and (choice := _stored_choice(sim)).name and not choice.has_connected:
+                sim.flash.write({"state/sensor.v1": None})  # or a PIN that was refused would be tried first
             yield
 
     def begin(self, sim: LiveSimulator) -> None:
@@ -75,9 +84,7 @@ class _OnAir(Outside):
 
     def _is_paired(self, sim: LiveSimulator) -> bool:
         """The same command again must not swap the wearer's sensor for whichever is in range."""
-        choice = Choice()
-        with sim._data_folder() as folder:
-            choice.load(Slots(str(folder)))
+        choice = _stored_choice(sim)
         return choice.has_connected and choice.pin == self._pin and self._sensor_name in (None, choice.name)
 
     def _find(self, sim: LiveSimulator) -> str:

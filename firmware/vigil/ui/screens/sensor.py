@@ -290,8 +290,10 @@ class Pairing(Screen):
                 self._finish,
             )
         if state in ("connected", "warming_up"):
-            text = "Results" if self._link else "Readings"
-            return "✓ Paired", text + " will come by themselves.", "Continue", self._finish
+            text = ("Results" if self._link else "Readings") + " will come by themselves."
+            if self._link and self.receiver.settings.power_saving:
+                text = "Power saving is on: after each test, choose Fetch results now."
+            return "✓ Paired", text, "Continue", self._finish
         return _STATES.get(state, "Searching") + "…", "Keep it close.", "", None
 
     def body(self) -> "list[Row]":
