@@ -128,6 +128,7 @@ def test_each_doubt_is_on_home_with_what_to_do():
     assert "Meter low. Eat 15 g now" in read(bench)
     follow(bench, 201, 200, 201, 200)
     assert "Suspect: calibrate or retest" in read(bench) and "in 30 min" not in read(bench)
+    log(bench, FINGERSTICK, 900)  # no longer low
     bench.receiver.clock.was_written_off = True
     bench.receiver.refresh()
     assert "Off for an unknown time: no advice for 1 h" in read(bench).replace("? ", "").replace("  ", " ")
@@ -208,6 +209,7 @@ def test_advice_that_was_left_is_asked_about_on_return():
 def test_undosed_food_of_any_size_is_asked_about_and_the_rest_of_the_meal_is_logged():
     bench = wearing(110, 111, 110, 110)
     log(bench, CARBS, 300)
+    follow(bench, 110)
     assert "Is this the same meal?" in read(bench, "advice.Dose", 600)
     bench.choose("The same meal")
     assert "6 units for 60 g" in bench.read(), bench.read()
@@ -230,12 +232,14 @@ def test_a_dose_tells_of_a_recent_low_the_last_bolus_and_the_food_that_it_is_for
     assert "You were 55 at 12:40" in read(bench, "advice.Dose", 0), bench.read()
     bench = wearing(110, 111, 110, 110)
     log(bench, CARBS, 440)
+    follow(bench, 110)
     assert "4 units for 44 g logged at 12:45" in read(bench, "advice.Dose", 0), bench.read()
     log(bench, BOLUS, 4500)
+    follow(bench, 110)
     read(bench, "advice.Dose", 440)
     bench.choose("The same meal")
     text = bench.read()
-    assert "0 units for a meal that is covered You took 4.5 units at 12:45 4.5 units still to act" in text, (
+    assert "0 units for a meal that is covered You took 4.5 units at 12:50 4.5 units still to act" in text, (
         text
     )
     equal(bench.inspector.problems, [])
@@ -247,11 +251,11 @@ def test_insulin_that_calls_for_sugar_chimes_once_and_up_treats():
         receiver = bench.receiver
         log(bench, BOLUS, 10000)
         log(bench, CARBS, carbs_x10)
-        for mg_dl in (124, 125, 124):
+        for mg_dl in (124, 125, 125):
             follow(bench, mg_dl)
             receiver.tick()
         equal(len(receiver.cues), chimes)
-        equal(["▲ Treat" in read(bench), "Meal not logged?" in read(bench)], [bool(chimes)] * 2)
+        equal(["▲ Treat" in read(bench), "now. Meal logged?" in read(bench)], [bool(chimes)] * 2)
 
 
 def test_the_meal_of_a_dose_logged_by_hand_is_asked_about():

@@ -17,6 +17,9 @@ def current(receiver: "Receiver") -> list[tuple[str, str, int, str]]:
     ledger, engine = receiver.ledger(), receiver.outlook()
     doubts, found = ledger.doubts if ledger else (), []
     if ledger and (text := sugar(receiver, ledger)):
+        is_unfed = ledger.carbs_g < 5 and ledger.bolused_mu(_MEAL_DUE_S) and not ledger.check_again_s
+        if is_unfed and ledger.low_in_min > 0 and ledger.change_x10 >= 0:
+            text += ". Meal logged?"
         found.append(("♣", "Meter low. " + text if ledger.meter_low_x10 else text, RED, ""))
     if "contradicted" in doubts:
         found.append(("?", "Suspect: calibrate or retest", AMBER, ""))
@@ -30,9 +33,7 @@ def current(receiver: "Receiver") -> list[tuple[str, str, int, str]]:
     offer = unanswered(ledger) if ledger else None
     if offer and offer[1]:
         found.append(("†", "Dose taken? See Bolus advice", BLUE, ""))
-    elif offer or (
-        ledger and ledger.low_in_min > 0 and ledger.carbs_g < 5 and ledger.bolused_mu(_MEAL_DUE_S)
-    ):
+    elif offer:
         found.append(("♣", "Meal not logged?", BLUE, ""))
     return found
 
