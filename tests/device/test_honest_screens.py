@@ -267,3 +267,32 @@ def test_the_meal_of_a_dose_logged_by_hand_is_asked_about():
     bench.choose("Yes")
     equal([each.value for kind in (BOLUS, CARBS) for each in bench.logged(kind)], [6000, 600])
     equal((bench.receiver.ledger().offer, bench.inspector.problems), (None, []))
+
+
+def test_ok_alone_does_not_end_a_doubt_about_the_sensor():
+    for levels, meter_x10 in (((240, 241, 240, 241), 1000), ([241] * 26, 0)):
+        bench = wearing(*levels)
+        if meter_x10:
+            log(bench, FINGERSTICK, meter_x10)
+        doubts = bench.receiver.ledger().doubts
+        for screen, item in (("entry.Log", "Fingerstick"), ("sensor.Sensor", "Calibrate")):
+            read(bench, screen)
+            bench.choose(item)
+            bench.press("o")
+            assert "really show 241" in bench.read(), bench.read()
+            bench.press("o")
+            equal((len(doubts), bench.receiver.ledger().doubts), (1, doubts))
+        bench.press("oodo")
+        equal((bench.receiver.ledger().doubts, bench.inspector.problems), ((), []))
+
+
+def test_the_bolus_dial_opens_at_a_dose_that_is_waiting_and_no_dose_offers_no_logging():
+    bench = wearing(110, 111, 110, 110)
+    assert "OK Close" in read(bench, "advice.Dose", 0)
+    bench.press("o")
+    equal(bench.shell.top().title, "Home")
+    assert "6 units" in read(bench, "advice.Dose", 600)
+    read(bench, "entry.Log")
+    bench.choose("Bolus")
+    bench.press("oo")
+    equal([each.value for each in bench.logged(BOLUS)], [6000])

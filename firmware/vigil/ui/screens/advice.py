@@ -172,7 +172,8 @@ class Dose(Screen):
             return centred("Working…")
         refused = adviser.check(receiver, advice)
         if not refused:
-            self.hints = (("▼ Working", "▼ Why", "▼ Dose")[self.page], "", "OK Log…")
+            ok = "OK Log…" if advice.dose_mu or advice.unlogged_x10 else "OK Close"
+            self.hints = (("▼ Working", "▼ Why", "▼ Dose")[self.page], "", ok)
             return (self._dose, self._working, self._why)[self.page](advice)
         ledger = receiver.ledger()
         if refused not in ("low", "predicted_low"):
@@ -262,7 +263,7 @@ class Dose(Screen):
 
     def ok(self) -> None:
         advice, shell = self._advice, self.shell
-        if advice and not adviser.check(self.receiver, advice):
+        if advice and (advice.dose_mu or advice.unlogged_x10) and not adviser.check(self.receiver, advice):
             shell.push(Taken(shell, advice, self._meal))
         elif advice:
             shell.close()

@@ -90,8 +90,10 @@ class _Recalling(Screen):
 
 
 def begin(shell: "Shell", kind: int, time_s: int = 0) -> None:
-    if kind in (NOTE, FINGERSTICK, HBA1C):
-        _begin_at(shell, kind, None, time_s)
+    ledger = shell.receiver.ledger() if kind == BOLUS else None
+    advised_mu = ledger.offer[1] if ledger and ledger.offer else None
+    if advised_mu or kind in (NOTE, FINGERSTICK, HBA1C):
+        _begin_at(shell, kind, advised_mu, time_s)
     else:
         shell.push(_Recalling(shell, kind, lambda usual: _begin_at(shell, kind, usual, time_s)))
 
@@ -124,7 +126,13 @@ def ask_amount(shell: "Shell", kind: int, value: "int | None", on_done: "Callabl
             return units.text(steps, mmol), units.name(mmol)
 
         def give(steps: int) -> None:
-            on_done(units.from_steps(steps, mmol))
+            ledger, mg_dl_x10 = receiver.ledger(), units.from_steps(steps, mmol)
+            is_doubted = ledger and ("contradicted" in ledger.doubts or "stuck" in ledger.doubts)
+            if is_doubted and steps == shown and not value:  # OK alone must not end a doubt
+                question = f"Does your meter really show {units.text(steps, mmol)}, like the sensor?"
+                confirm(shell, title, question, "It does", lambda: on_done(mg_dl_x10))
+            else:
+                on_done(mg_dl_x10)
 
         shell.push(Dial(shell, title, "What does your meter show?", shown, limits, show_steps, give))
         return

@@ -74,6 +74,9 @@ class Hands(Worn):
 
     def take(self, dose_mu: int | None = None) -> None:
         """Log the advice that is on the screen, or a smaller dose."""
+        text = self._text()
+        if _number(_DOSE, text) == 0 and "OK Close" in text:  # there is nothing to log
+            return
         self._press(OK)
         if dose_mu is not None and self._choose(("Take less",)):
             self._top().value = dose_mu
