@@ -64,7 +64,7 @@ async def answer(app: "App", line: str) -> str:
     elif command == "selftest":
         from vigil import selftest
 
-        return "ok " + json.dumps(selftest.answer(app, " ".join(words)))
+        return "ok " + json.dumps(selftest.answer(app.receiver, app.parts(), app.shell, " ".join(words)))
     elif command == "demo":
         app.start_demo()
     else:

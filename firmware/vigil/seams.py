@@ -10,6 +10,7 @@ from vigil.alarms.rules import Alarms
 from vigil.clock import Clock
 from vigil.records import Event, Reading
 from vigil.store.settings import Settings
+from vigil.store.slots import Slots
 
 # Hardware
 
@@ -188,6 +189,21 @@ class Sink(Protocol):
     def on_backfill(self, running: bool) -> None: ...
     def on_link_change(self) -> None: ...
     def stored_offsets(self, session: int) -> Iterator[int]: ...
+
+
+class Logbook(Protocol):
+    """What a fingerstick meter hands its results to."""
+
+    slots: Slots
+    clock: Clock
+    journal: Journal
+    link: Source
+    awake: set[str]
+
+    def log(self, event: Event) -> None: ...
+    def change_setting(self, name: str, value: object) -> None: ...
+    def on_link_change(self) -> None: ...
+    def report_fault(self, name: str, error: BaseException | None = None) -> None: ...
 
 
 class Upload(Protocol):

@@ -16,9 +16,9 @@ from vigil.store import files
 if TYPE_CHECKING:
     from typing import Any
 
-    from vigil.app import App
     from vigil.receiver import Receiver
     from vigil.seams import Board, Parts
+    from vigil.ui.shell import Shell
 
     _Result = tuple[str, str]
 
@@ -63,9 +63,8 @@ def advice(name: str, board: "Board") -> str:
     return f"{text} GPIO: {numbers}." if numbers else text
 
 
-def answer(app: "App", word: str = "") -> "dict[str, Any]":
+def answer(receiver: "Receiver", parts: "Parts", shell: "Shell | None", word: str = "") -> "dict[str, Any]":
     """The console's `selftest`. Alone it begins one; `pressed` tells the answer to the last question."""
-    receiver, parts, shell = app.receiver, app.parts(), app.shell
     if not word:
         receiver.link.scan()
         return {"board": parts[0].NAME, "micropython": sys.version, "checks": CHECKS}

@@ -18,9 +18,9 @@ FLOORS = (
     ("core.alarm_core", "core.replayer", "core.timekeeper", "monitor", "tracker"),
     ("core.bookkeeper",),
     ("receiver",),
-    ("net", "sensor.meter", "power.link", "power.supply", "dosing.advice"),
-    ("ui",),
-    ("app", "console", "commands", "selftest"),
+    ("net", "power.link", "power.supply", "dosing.advice"),
+    ("ui", "selftest"),
+    ("app", "console", "commands"),
     ("boot",),
 )
 

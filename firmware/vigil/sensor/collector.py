@@ -80,7 +80,7 @@ class Collector(Peer):
                 self._meter_task.cancel()
 
     def open_meter(self) -> "Meter":
-        """Its code is loaded only now. The listener must be the receiver, which logs the results."""
+        """Its code is loaded only now. The listener must also be a `Logbook`."""
         if not self.meter:
             from vigil.sensor.meter import Meter
 

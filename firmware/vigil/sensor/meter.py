@@ -12,7 +12,7 @@ from vigil.sensor.peer import Peer
 from vigil.sensor.results import UNDATED
 
 if TYPE_CHECKING:
-    from vigil.receiver import Receiver
+    from vigil.seams import Logbook
     from vigil.sensor.pairing import Bonds, Choice
 
 _SERVICE = const(0x1808)
@@ -38,7 +38,7 @@ _REST_MS = const(10000)
 class Meter(Peer):
     """`latest` is the newest result since the boot; `skipped` counts those that were of no use."""
 
-    def __init__(self, receiver: "Receiver", owner: Central, bonds: "Bonds") -> None:
+    def __init__(self, receiver: "Logbook", owner: Central, bonds: "Bonds") -> None:
         super().__init__(owner.invite(), bonds, receiver.slots, receiver.clock, "meter", _SERVICE)
         self.state = ""
         self.is_scanning = False
