@@ -27,7 +27,7 @@ CHECKS = ("display",) + BUTTONS + ("buzzer", "motor", "battery", "flash", "heap"
 KNOWN_ANSWER = const(0xAB2F50A)
 _ADVICE = {
     "display": "Check its power and wires. With no CS pin, leave cs open.",
-    "colours": "In board.py, give Kit bgr=True if red and blue are swapped, or else invert=False.",
+    "colours": "Give Kit bgr=True or invert=False in board.py.",
     "buzzer": "Check the piezo: it must be passive, and go to ground.",
     "motor": "Check the cell, the MOSFET and the way the diode points.",
     "battery": "Check the cell, and that both resistors are equal.",
