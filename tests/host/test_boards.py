@@ -115,7 +115,7 @@ def test_wiring_file_agrees_with_the_tools(board, wire):
 
 
 def test_the_guide_has_the_wiring_of_every_board():
-    guide = (needs.ROOT / "docs" / "builder" / "building.md").read_text("utf-8")
+    guide = (needs.ROOT / "docs" / "building.md").read_text("utf-8")
     rows = [
         [cell.strip() for cell in line.split("|")[1:-1]] for line in guide.splitlines() if line[:1] == "|"
     ]
