@@ -8,7 +8,7 @@ if TYPE_CHECKING:
     from collections.abc import Iterator
     from typing import NoReturn
 
-MPY_HEAP_BYTES = const(450 * 1024)  # for everything, as .mpy files: the code itself then takes heap
+MPY_HEAP_BYTES = const(560 * 1024)  # for everything, as .mpy files: the code itself then takes heap
 
 _MESSAGES = {
     "memory": "Too little memory for trend and forecast. Low and high alarms still work.",

@@ -24,6 +24,7 @@ class Schedule:
         self._slept_ms = 0  # since a reading was last heard
         self._ahead_ms = 0  # what the clock has gained, and the next naps will take back
         self._lessons = 0
+        self._unchecked_ms = 0  # slept before the first lesson
 
     def slept(self, ms: int) -> int:
         """By how much to correct the clock for a nap of this length."""
@@ -40,13 +41,17 @@ class Schedule:
         if self._heard_ms and 0 < span <= _LONGEST_SPAN:
             late_ms = now_ms - self._heard_ms - span * interval_ms
             if self._learn(late_ms):
-                self._ahead_ms += late_ms
-                now_ms -= late_ms
+                gained_ms = late_ms + self._unchecked_ms // 1000 * self.error_ppm // 1000
+                self._ahead_ms += gained_ms
+                now_ms -= gained_ms
+                self._unchecked_ms = 0
             self._jitter_ms += (min(abs(late_ms), _MOST_JITTER_MS) - self._jitter_ms) // 8
         # After a late reading, the next may be on the old beat or on the new.
         margin_ms = _LEAST_MARGIN_MS + 2 * self._jitter_ms + max(late_ms, 0)
         if self._lessons < 2:
             margin_ms += interval_ms // 40
+        if not self._lessons:  # no more than the next rest can make up for
+            self._unchecked_ms = min(self._unchecked_ms + self._slept_ms, 4 * interval_ms)
         self._heard_ms, self._slept_ms, self._was_heard = now_ms, 0, True
         self.due_ms = now_ms + interval_ms
         self.ready_ms = self.due_ms - margin_ms

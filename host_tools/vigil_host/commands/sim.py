@@ -32,7 +32,7 @@ def _between(least: float, most: float, kind: type = int) -> Callable[[str], Any
 
 def _fault_help() -> str:
     lines = ["faults, with their defaults (times are like 90s, 45m or 1d6h, from the first reading):"]
-    for name, kind in faults.KINDS.items():
+    for name, kind in faults.EVERY_KIND.items():
         spelling = name + f"={kind.value}" * bool(kind.value) + "@WHEN" + f"+{kind.lasts}" * bool(kind.lasts)
         lines.append(f"  {spelling:<24}{kind.summary}")
     return "\n".join(lines)

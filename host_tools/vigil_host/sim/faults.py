@@ -45,15 +45,15 @@ class Fault(NamedTuple):
         )
         lasts = f" for {self.lasts_s / 60:g} min" if self.lasts_s else ""
         wearer.scene.tell(self.kind + value + lasts)
-        yield from KINDS[self.kind].act(wearer, self.value, self.lasts_s) or ()
+        yield from EVERY_KIND[self.kind].act(wearer, self.value, self.lasts_s) or ()
 
 
 def parse(text: str) -> Fault:
     try:
         if not (words := _SPELLING.fullmatch(text)):
             raise ValueError("write KIND[=VALUE]@WHEN[+FOR], such as out-of-range@1d2h+90m")
-        if not (kind := KINDS.get(words["kind"])):
-            raise ValueError(f"the kinds are {', '.join(KINDS)}")
+        if not (kind := EVERY_KIND.get(words["kind"])):
+            raise ValueError(f"the kinds are {', '.join(EVERY_KIND)}")
         if words["value"] is not None and not kind.value:
             raise ValueError("it takes no value")
         if words["lasts"] is not None and not kind.lasts:
@@ -224,12 +224,6 @@ KINDS = {
         "the sensor forgets the receiver",
         lambda wearer, *_: wearer.sim.loop.call(wearer.sim.sensor.forget_bond),
     ),
-    "asks-security": Kind(
-        "the sensor opens each link with a Security Request", _habits(asks_security=True), "1h"
-    ),
-    "pairing-drops": Kind("three links drop while they are secured", _habits(drops_pairings=3), "10m"),
-    "private": Kind("a changing address, and no name", _habits(private="bonded", nameless="bonded"), "1h"),
-    "no-count": Kind("two requests for a count go unanswered", _habits(ignores_counts=2), "10m"),
     "wrong-pin": Kind("a new sensor, with its PIN mistyped at first", _wrong_pin, "30m"),
     "neighbour": Kind("someone else's sensor, nearer and reading 45", _neighbour, "1h"),
     "sensor-fault": Kind(
@@ -256,3 +250,13 @@ KINDS = {
         "a function never returns: watchdog, then safe mode", _breaks("hang"), "30m", "filter", _function
     ),
 }
+# What real sensors do on reconnecting. These should not show at all.
+HABITS = {
+    "asks-security": Kind(
+        "the sensor opens each link with a Security Request", _habits(asks_security=True), "1h"
+    ),
+    "pairing-drops": Kind("three links drop while they are secured", _habits(drops_pairings=3), "10m"),
+    "private": Kind("a changing address, and no name", _habits(private="bonded", nameless="bonded"), "1h"),
+    "no-count": Kind("two requests for a count go unanswered", _habits(ignores_counts=2), "10m"),
+}
+EVERY_KIND = KINDS | HABITS
