@@ -71,6 +71,7 @@ def read_days(
             yield from measure(history, response)
         on_day(day)
         day_s = day.end_s
+        del day  # before the next is read
 
 
 def _last_baseline_x10(history: "History", day_s: int) -> "Work[int | None]":

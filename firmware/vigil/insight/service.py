@@ -192,6 +192,7 @@ class Insights:
             del nearest[5:]
 
         if response.shape:
+            _unload(("goals",))
             now_s = self._clock.now_s()
             yield from self._read_days(now_s - days * _DAY_S, now_s + 1, keep, wanted)
         return nearest

@@ -2,7 +2,7 @@
 
 from vigil import units
 from vigil.compat import TYPE_CHECKING, const
-from vigil.insight import diary, goals
+from vigil.insight import diary
 from vigil.records import ACTIVITY, CARBS, NOTE, Event
 from vigil.ui import widgets, words
 from vigil.ui.canvas import BLUE, CENTRE, DEEP, GREY, SOFT, WHITE, measure
@@ -40,6 +40,8 @@ class Detail(Screen):
         self._source = source
 
     def body(self) -> "list[Row]":
+        from vigil.insight import goals  # not held: a search for similar shapes needs its heap
+
         receiver, response = self.receiver, self._response
         self.hints = (f"▲▼ {self.page + 1}/2" if response.shape else "", "", "OK More")
         when = words.moment(receiver, response.start_s)
