@@ -26,6 +26,7 @@ _PATIENCE_MS = const(45000)  # a sleeping host takes half a minute to wake
 _PIECE_BYTES = const(256)  # parsed without giving way to the other tasks
 _COLLECT_EVERY_BYTES = const(8 * 1024)
 _ROOMY_BYTES = const(300 * 1024)
+_HANDSHAKE_BYTES = const(52 * 1024)  # 44 were enough for an RSA chain
 _FEED_MS = const(250)
 
 
@@ -181,7 +182,9 @@ class Site:
         feeding = asyncio.create_task(self._keep_feeding())
         try:
             machine.RTC().datetime(fields[:3] + fields[6:] + fields[3:6] + (0,))
+            is_crowded = not self.has_room()
             gc.collect()
+            is_crowded = is_crowded and gc.mem_free() < _HANDSHAKE_BYTES
             context: Any = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
             context.verify_mode = ssl.CERT_REQUIRED
             # One root at a time, for the heap's sake. An empty one is refused like a wrong one.
@@ -192,6 +195,8 @@ class Site:
             )
             await self._stream.drain()
         except ValueError as error:
+            if is_crowded:  # mbedTLS calls a signature wrong when it lacks the heap to check it
+                raise MemoryError
             self._doubts_date = "validity" in str(error)
             if not self._doubts_date:
                 self._root = (self._root + 1) % max(plan["roots"], 1)
