@@ -132,6 +132,22 @@ def test_a_screen_that_leaves_no_room_to_connect_is_closed_and_the_low_comes_in_
         assert sim.evaluate("len(shell.stack)") == 1
 
 
+def test_a_certificate_is_called_wrong_only_once_no_screen_crowds_its_check():
+    with (
+        Site(Authority().context()) as site,
+        sites.receiver("follow", site, roots=[Authority("Other").root], expose=[sites.SHELL]) as sim,
+    ):
+        sim.run(10)
+        sites.shrink_the_heap(sim)
+        sim.screen(wake=True)
+        sim.press("ok")
+        seen = []
+        for _ in range(25):
+            sim.run(1)
+            seen.append(tuple(sim.evaluate("shell.receiver.link.problem, len(shell.stack)")))
+        assert list(dict.fromkeys(seen)) == [("certificate", 2), ("memory", 1), ("certificate", 1)]
+
+
 def test_age_is_by_the_servers_clock_and_survives_a_power_cut():
     with Site() as site, sites.receiver("follow", site) as sim:
         true = site.now

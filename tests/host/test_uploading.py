@@ -50,9 +50,7 @@ def test_in_a_small_heap_it_waits_for_a_screen_in_use_but_not_for_long_and_never
 
         sim.run(60)
         assert after(110, 300) == (110, 1)
-        sim.evaluate("exec('import gc, sys; net = sys.modules[\"vigil.net.site\"]', globals())")
-        small = "{'mem_free': int, 'mem_alloc': int, 'collect': gc.collect}"
-        sim.evaluate(f"setattr(net, 'gc', type('Small', (), {small}))")
+        sites.shrink_the_heap(sim)
         sites.crowd_the_heap(sim, "shell.receiver.uploader")
         assert after(111, 100) == (110, 2) and not sim.evaluate("shell.receiver.uploader.problem")
         assert after(None, 40) == (111, 1)  # the wearer has left it

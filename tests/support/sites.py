@@ -199,6 +199,13 @@ def receiver(role, site, token=TOKEN, roots=(), url=None, start=None, **options)
     return sim
 
 
+def shrink_the_heap(sim):
+    """As the network code sees it."""
+    sim.evaluate("exec('import gc, sys; net = sys.modules[\"vigil.net.site\"]', globals())")
+    small = "{'mem_free': int, 'mem_alloc': int, 'collect': gc.collect}"
+    sim.evaluate(f"setattr(net, 'gc', type('Small', (), {small}))")
+
+
 def crowd_the_heap(sim, user):
     """Opens the menu, beside which `user`, a follower or an uploader, then finds no heap for a request."""
     sim.screen(wake=True)
