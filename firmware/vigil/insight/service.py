@@ -192,7 +192,6 @@ class Insights:
             del nearest[5:]
 
         if response.shape:
-            _unload(("goals",))
             now_s = self._clock.now_s()
             yield from self._read_days(now_s - days * _DAY_S, now_s + 1, keep, wanted)
         return nearest
@@ -207,6 +206,7 @@ class Insights:
         return Event(start_s, NOTE, (end_s - start_s) // 60, tag, name)
 
     def _read_days(self, start_s: int, end_s: int, *callbacks: "Any") -> "Work[None]":
+        _unload(("goals",))
         yield from _load("response", "diary")
         from vigil.insight.diary import read_days
 

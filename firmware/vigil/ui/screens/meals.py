@@ -78,6 +78,11 @@ class _Responses(Menu):
 
     item_px = 47
     hints = ("▲▼ Move", "", "OK Open")
+    _day: "Day | None" = None
+
+    def reload(self) -> None:
+        self._day, self.entries = None, ()
+        super().reload()
 
     def caption(self, response: "Response") -> str:
         return words.moment(self.receiver, response.start_s)
@@ -104,7 +109,6 @@ class _Responses(Menu):
 
 class Diary(_Responses):
     empty = "No meals or activities."
-    _day: "Day | None" = None
 
     def __init__(self, shell: "Shell", days_back: int) -> None:
         clock = shell.receiver.clock
@@ -113,7 +117,6 @@ class Diary(_Responses):
         self._days_back = days_back
 
     def load(self) -> "Iterator[None]":
-        self._day, self.entries = None, ()
         self._day = day = yield from self.insights.day(self._days_back)
         self.entries = day.responses
 
@@ -145,7 +148,6 @@ class Found(_Responses):
         self._query = (kind, tag, None)
 
     def load(self) -> "Iterator[None]":
-        self.entries = ()
         found: list[Any] = yield from self.insights.find(*self._query, before_s=self._before_s)
         if len(found) == _FOUND_AT_ONCE:
             found.append(("Older…", "", self._older, found[-1].start_s))
@@ -165,7 +167,6 @@ class Similar(_Responses):
         self._response = response
 
     def load(self) -> "Iterator[None]":
-        self.entries = ()
         self.entries = [pair[1] for pair in (yield from self.insights.similar(self._response))]
 
 

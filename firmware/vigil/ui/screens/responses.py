@@ -40,7 +40,7 @@ class Detail(Screen):
         self._source = source
 
     def body(self) -> "list[Row]":
-        from vigil.insight import goals  # not held: a search for similar shapes needs its heap
+        from vigil.insight import goals  # not held: reading the journal needs its heap
 
         receiver, response = self.receiver, self._response
         self.hints = (f"▲▼ {self.page + 1}/2" if response.shape else "", "", "OK More")
@@ -100,12 +100,12 @@ class Detail(Screen):
             items.append(("Read the note", "", lambda: shell.push(Message(shell, "Note", response.note))))
         elif response.event:
             items.append(("Add a note", "", "entry.begin", NOTE, response.start_s))
+        self._source.reload()  # an item may change that list, or need its heap
         shell.push(Menu(shell, "More", items))
 
     def _edit(self, event: Event) -> None:
         self.shell.close()
         self.shell.close()
-        self._source.reload()
         self.shell.open("entry.Form", event)
 
 
