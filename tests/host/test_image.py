@@ -68,7 +68,8 @@ def test_buzzer_pin_plays_the_falling_tune_within_a_second(board):
     assert len(tones) == 5
     assert 0 < tones[0][0] - board.sent_s < 1
     pitches_hz = [1 / np.median(np.diff(tone)) for tone in tones]
-    assert pitches_hz == pytest.approx([988, 784, 659, 988, 784], rel=0.01)
+    # The low before it went unanswered, so it begins at the loud pitch.
+    assert pitches_hz == pytest.approx([4 * hz for hz in (988, 784, 659, 988, 784)], rel=0.01)
 
 
 def test_motor_pin_pulses_with_the_tones(board):

@@ -164,7 +164,7 @@ def test_a_fault_shows_and_costs_no_reading(text, sign):
 def test_a_short_soak_in_the_chips_heap():
     result = soak.soak(needs.micropython32(frozen=True), days=6, pace=3)
     assert not soak.failures(result), result
-    assert result["heap_kb"] == 150
+    assert result["heap_kb"] == 190
     assert result["urgent_lows_due"] >= 3
     assert result["sensors"] >= 3
     assert sum(result["restarts"].values()) >= 2

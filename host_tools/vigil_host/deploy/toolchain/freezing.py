@@ -39,7 +39,7 @@ def frozen_sources(is_tight: bool = False) -> Sources:
     """
     sources = package_sources()
     if is_tight:
-        return tightened(sources)
+        return {path: text for path, text in tightened(sources).items() if text or "__init__" in path}
     names = [path.removesuffix(".py").removesuffix("/__init__").replace("/", ".") for path in sources]
     lines = (f"import {name} as {name.rpartition('.')[2]}\n" for name in names)
     return sources | {"vigil/_names.py": "".join(lines).encode()}

@@ -2,12 +2,18 @@
 
 import ast
 import re
+from collections import Counter
 from collections.abc import Iterator
 from itertools import count, product
 from string import ascii_letters, digits
 
 _NATIVE = re.compile(rb"^ *@micropython\.native(?=\r?$)", re.MULTILINE)
 _PRIVATE_NAME = re.compile(rb"\b_[A-Za-z]\w{3,}")
+_ATTRIBUTE = re.compile(rb"\.(_\w+)")
+_CAPITALS = re.compile(rb"\b[A-Z][A-Z0-9_]+\b")
+_CONSTANT = re.compile(rb"^([A-Z]\w+) = const\(", re.MULTILINE)
+# Their constants are of use only to each other, and `folding` has written those in.
+_INNER = tuple(f"vigil/{name}/" for name in ("glucose", "insight", "ledger", "net", "power", "sensor", "ui"))
 # It cannot pair with a meter, and has no light sleep.
 _LEFT_OUT = {
     "vigil/sensor/meter.py",
@@ -21,12 +27,33 @@ _LEFT_OUT = {
 def tightened(sources: dict[str, bytes]) -> dict[str, bytes]:
     """Only the kernels stay machine code, and private names become short."""
     kept = {path: b"" if path in _LEFT_OUT else _NATIVE.sub(b"", text) for path, text in sources.items()}
+    mentions = Counter(name for text in kept.values() for name in set(_CAPITALS.findall(text)))
+    kept |= {path: _unexported(text, mentions) for path, text in kept.items() if path.startswith(_INNER)}
     everything = b"\n".join(kept.values())
-    names = sorted(set(_PRIVATE_NAME.findall(everything)) - _spelled_out(everything))
-    short = dict(zip(names, _short_names(), strict=False))
-    return {
-        path: _PRIVATE_NAME.sub(lambda name: short.get(name[0], name[0]), text) for path, text in kept.items()
-    }
+    names = set(_PRIVATE_NAME.findall(everything)) - _spelled_out(everything)
+    attributes = names & set(_ATTRIBUTE.findall(everything))
+    short = dict(zip(sorted(attributes), _short_names(), strict=False))
+    return {path: _shortened(text, short, names - attributes) for path, text in kept.items()}
+
+
+def _shortened(source: bytes, attributes: dict[bytes, bytes], others: set[bytes]) -> bytes:
+    """An attribute has one name everywhere. The others are the module's own, so all modules share a few."""
+    own = sorted(others.intersection(_PRIVATE_NAME.findall(source)))
+    short = attributes | {name: b"_%d" % number for number, name in enumerate(own)}
+    return _PRIVATE_NAME.sub(lambda name: short.get(name[0], name[0]), source)
+
+
+def _unexported(source: bytes, mentions: Counter[bytes]) -> bytes:
+    """A constant that no other module mentions any more becomes private, and so takes no room."""
+    own = {name for name in _CONSTANT.findall(source) if mentions[name] == 1 and b"_" + name not in source}
+    own -= {name for text in _strings(source) for name in _CAPITALS.findall(text)}
+    return _CAPITALS.sub(lambda name: b"_" * (name[0] in own) + name[0], source)
+
+
+def _strings(source: bytes) -> Iterator[bytes]:
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Constant) and isinstance(node.value, str | bytes):
+            yield node.value.encode() if isinstance(node.value, str) else node.value
 
 
 def _short_names() -> Iterator[bytes]:
@@ -38,13 +65,6 @@ def _short_names() -> Iterator[bytes]:
 
 def _spelled_out(source: bytes) -> set[bytes]:
     """The names that must stay: those in a string, or of something imported."""
-    found: set[bytes] = set()
-    for node in ast.walk(ast.parse(source)):
-        match node:
-            case ast.alias(name):
-                found.add(name.encode())
-            case ast.Constant(str(text)):
-                found.update(_PRIVATE_NAME.findall(text.encode()))
-            case ast.Constant(bytes(data)):
-                found.update(_PRIVATE_NAME.findall(data))
+    found = {node.name.encode() for node in ast.walk(ast.parse(source)) if isinstance(node, ast.alias)}
+    found.update(name for text in _strings(source) for name in _PRIVATE_NAME.findall(text))
     return found | {b"_machine"}  # MicroPython's own
