@@ -66,7 +66,17 @@ def test_flash_a_bare_board_then_pull_and_configure_it_while_it_runs(vigil, tmp_
             0,
             json.dumps({"mmol": True, "high_mg_dl": 200}, indent=2) + "\n",
         )
-        with_mpremote = [sys.executable, "-m", "mpremote", "connect", port, "cat", ":data/state/settings.v1"]
+        # Without `resume`, mpremote allows a soft reset ten seconds: too few for a busy emulator.
+        with_mpremote = [
+            sys.executable,
+            "-m",
+            "mpremote",
+            "connect",
+            port,
+            "resume",
+            "cat",
+            ":data/state/settings.v1",
+        ]
         saved = subprocess.run(with_mpremote, capture_output=True, timeout=300).stdout
     assert b'"high_mg_dl": 200' in saved and b'"low_mg_dl": 80' in saved
 

@@ -99,7 +99,7 @@ class Alarm(Screen):
         if 24 * len(text) > room:
             text = widgets.paragraph(advice, SMALL, WHITE, CENTRE)[: room // 19]
         gap = [(FILL, widgets.blank)]
-        keys = "▲ Treat      OK Snooze" if kind <= kinds.LOW_SOON else "Press OK to snooze"
+        keys = "▲ Treat    OK Snooze" if kind <= kinds.LOW_SOON else "Press OK to snooze"
         return rows + gap + text + gap + [(34, widgets.button, keys)]
 
 

@@ -119,7 +119,14 @@ def _enter_raw_repl(transport: Any) -> None:
     # Opening the port restarts some boards, and a Ctrl-C is lost if it meets an interrupt handler.
     for _ in range(_ATTEMPTS):
         with contextlib.suppress(TransportError), contextlib.redirect_stdout(io.StringIO()):
-            return transport.enter_raw_repl(soft_reset=True)
+            transport.enter_raw_repl(soft_reset=False)
+            # mpremote's own soft reset waits ten seconds, which an emulated board's boot.py can outlast.
+            transport.serial.write(b"\x04")
+            endings = (b"soft reboot\r\n", b"raw REPL; CTRL-B to exit\r\n")
+            if all(
+                transport.read_until(1, end, PATIENCE_S, None, PATIENCE_S).endswith(end) for end in endings
+            ):
+                return
     raise VigilError(f"{transport.device_name}: no MicroPython answers; install it on the board first")
 
 
