@@ -47,7 +47,8 @@ class Kit:
         spi = SPI(self._spi, hz, polarity=1, phase=1, sck=sck, mosi=mosi, miso=miso)
         dc, cs, reset = (Pin(self.pins[name], Pin.OUT, value=1) for name in ("dc", "cs", "reset"))
         panel = St7789(spi, dc, cs, reset, self._pwm("backlight", _BACKLIGHT_HZ))
-        panel.bgr, panel.invert = self._colours
+        if self._colours != (False, True):
+            panel.bgr, panel.invert = self._colours
         return panel
 
     def buzzer(self) -> "Buzzer":

@@ -24,7 +24,8 @@ def compile_module(name: str, source: bytes, arch: str, with_lines: bool = True)
     with tempfile.TemporaryDirectory(prefix="vigil-") as scratch:
         given, made = Path(scratch, "module.py"), Path(scratch, "module.mpy")
         given.write_bytes(source)
-        options = (f"-march={arch}", "-O0" if with_lines else "-O3", "-s", name)
+        shown = name if with_lines else name.rpartition("/")[2]
+        options = (f"-march={arch}", "-O0" if with_lines else "-O3", "-s", shown)
         process = mpy_cross.run(*options, "-o", made, given, stderr=subprocess.PIPE)
         errors = process.communicate()[1].decode()
         if process.returncode:
