@@ -41,6 +41,16 @@ def wait_for(condition, seconds=300):
         time.sleep(0.05)
 
 
+def read_with_mpremote(port, path):
+    """It tries once, for ten seconds, and its Ctrl-C is lost on a board that is just restarting."""
+    command = [sys.executable, "-m", "mpremote", "connect", port, "resume", "cat", path]
+    for _ in range(8):
+        done = subprocess.run(command, capture_output=True, timeout=300)
+        if done.returncode == 0:
+            break
+    return done.stdout
+
+
 @pytest.mark.slow
 def test_flash_a_bare_board_then_pull_and_configure_it_while_it_runs(vigil, tmp_path):
     before = wearer_files(tmp_path / "wearer")
@@ -66,18 +76,7 @@ def test_flash_a_bare_board_then_pull_and_configure_it_while_it_runs(vigil, tmp_
             0,
             json.dumps({"mmol": True, "high_mg_dl": 200}, indent=2) + "\n",
         )
-        # Without `resume`, mpremote allows a soft reset ten seconds: too few for a busy emulator.
-        with_mpremote = [
-            sys.executable,
-            "-m",
-            "mpremote",
-            "connect",
-            port,
-            "resume",
-            "cat",
-            ":data/state/settings.v1",
-        ]
-        saved = subprocess.run(with_mpremote, capture_output=True, timeout=300).stdout
+        saved = read_with_mpremote(port, ":data/state/settings.v1")
     assert b'"high_mg_dl": 200' in saved and b'"low_mg_dl": 80' in saved
 
     with open(tmp_path / "pulled" / "trace.csv", newline="") as file:
