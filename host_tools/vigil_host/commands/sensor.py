@@ -8,7 +8,6 @@ import secrets
 import signal
 from collections.abc import Iterator
 from datetime import datetime, timedelta
-from pathlib import Path
 
 from bumble.device import Connection
 
@@ -27,14 +26,8 @@ Timed = tuple[int, records.Reading]  # minutes from the first
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
+    radio_options.add_file(parser)
     add = parser.add_argument
-    add(
-        "file",
-        nargs="?",
-        type=Path,
-        metavar="FILE",
-        help="a trace or an export; default: a generated patient",
-    )
     add("--adapter", required=True, metavar="TRANSPORT", help=radio_options.ADAPTER_HELP)
     pairing = parser.add_mutually_exclusive_group().add_argument
     pairing("--pin", type=radio_options.pin, metavar="N", help="default: a random one, which is printed")

@@ -9,7 +9,7 @@ from typing import Any
 
 from vigil.store import settings
 from vigil_host import output, runtime
-from vigil_host.commands import sim_live
+from vigil_host.commands import radio_options, sim_live
 from vigil_host.data import importers
 from vigil_host.errors import VigilError
 from vigil_host.sim import faults
@@ -41,14 +41,8 @@ def _fault_help() -> str:
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.formatter_class = argparse.RawDescriptionHelpFormatter
     parser.epilog = _fault_help()
+    radio_options.add_file(parser)
     add = parser.add_argument
-    add(
-        "file",
-        nargs="?",
-        type=Path,
-        metavar="FILE",
-        help="a trace or an export; default: a generated patient",
-    )
     add(
         "--days", type=_between(0.01, MOST_DAYS, float), help=f"how many to run; default: all, or {DEMO_DAYS}"
     )
