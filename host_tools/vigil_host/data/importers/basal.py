@@ -58,9 +58,23 @@ def _at(time_s: int, clock: Entry, mu_h: int, tag: int = 0, lasts_s: int = 0) ->
     return Entry(local_s, clock.offset_s, BASAL, mu_h, tag, knows_zone=clock.knows_zone, lasts_s=lasts_s)
 
 
+def _with_returns(schedules: list[Schedule]) -> list[Schedule]:
+    """After a temporary switch, the last lasting profile applies again."""
+    found, lasting = [], None
+    for schedule, later in pairwise([*schedules, None]):
+        assert schedule
+        found.append(schedule)
+        end_s = schedule.from_s + schedule.lasts_s
+        if not schedule.lasts_s:
+            lasting = schedule
+        elif lasting and (not later or end_s < later.from_s):
+            found.append(lasting._replace(from_s=end_s))
+    return found
+
+
 def _scheduled(schedules: list[Schedule], logged: list[Entry], last_s: int) -> list[Entry]:
     """The changes of rate that the profiles call for, from the pump's first record on."""
-    schedules = sorted(schedules, key=lambda schedule: schedule.from_s)
+    schedules = _with_returns(sorted(schedules, key=lambda schedule: schedule.from_s))
     ends_s = [*(schedule.from_s for schedule in schedules[1:]), last_s + 1]
     found = []
     for schedule, end_s in zip(schedules, ends_s, strict=False):
@@ -204,7 +218,9 @@ def _with_totals(
         index = bisect_right(starts_s, start_s) - 1
         whole = stretches[index] if index >= 0 else _Stretch(0, 0, None, Basal.SCHEDULED)
         is_logged = whole.is_logged and whole.start_s == start_s
-        parts.append(_Stretch(start_s, end_s, whole.mu_h, whole.origin, is_logged))
+        # A schedule that a total has replaced says nothing of the days after the pump's records.
+        is_stale = whole.origin == Basal.SCHEDULED and whole.start_s < days[-1][1] <= start_s
+        parts.append(_Stretch(start_s, end_s, None if is_stale else whole.mu_h, whole.origin, is_logged))
     raised = []
     for start_s, end_s, mu in days:
         day = parts[bisect_left(cuts_s, start_s) : bisect_left(cuts_s, end_s)]
@@ -221,7 +237,7 @@ def _with_totals(
             if taken_s := min(more_s, part.end_s - part.start_s):
                 raised.append(_Stretch(part.end_s - taken_s, part.end_s, mu_h + 1, Basal.DAY_TOTAL))
                 part.end_s, more_s = part.end_s - taken_s, more_s - taken_s
-        book.remark("automatic insulin is given only as daily totals, so each is spread evenly over its day")
+        book.remark("basal is given only as daily totals, so each is spread evenly over its day")
     kept = [part for part in parts[:-1] if part.start_s < part.end_s]
     return sorted([*kept, *raised, parts[-1]], key=lambda part: part.start_s)
 

@@ -7,6 +7,7 @@ from vigil import records
 from vigil_host.data.importers import columns, plain, values, words
 from vigil_host.data.importers.logbook import Basal, Entry, Logbook
 from vigil_host.data.importers.table import ABSENT, Header, Row, Table
+from vigil_host.data.importers.times import DAY_S
 
 _MARKER = re.compile(r"([^:]+): ?(\d+(?:[.,]\d+)?)? ?(.*)", re.DOTALL)
 _RAW_RATE = re.compile(r"\bRATE=(\d+(?:[.,]\d+)?)")
@@ -21,6 +22,7 @@ _OWN_NAMES = (
 _LEAST_WIDTH, _PARADIGM_WIDTH = 20, 39
 _SAME_STICK_S = 900  # a meter's value is logged again when it is accepted, and when it calibrates
 _SAME_BOLUS_S, _SAME_MEAL_S = 60, 300
+_LONGEST_BOLUS_S = 1200  # 25 U at the standard speed
 
 
 def matches(header: Header) -> bool:
@@ -50,6 +52,10 @@ class _Reader:
         self.suspend = header.named("suspend")
         self.bolus = header.find("bolus volume delivered|abgegebene[sr]? bolus")
         self.bolus_type = header.named("bolus type")
+        self.selected = header.find("bolus volume selected")
+        self.bolus_time = header.find("bolus duration")
+        self.bolus_number = header.named("bolus number")
+        self.day_total = header.find("^daily insulin total")
         self.source = header.find("bolus source")
         self.carbs = header.find("bwz carb input|kh eingabe", _GRAMS)
         self.exchanges = header.find("bwz carb input|kh eingabe", without=_GRAMS)
@@ -66,6 +72,12 @@ class _Reader:
         self.status = header.named("bwz status")
         self.meals: list[tuple[Entry, bool]] = []  # and whether the wizard was left without a bolus
         self.dual: Entry | None = None
+        self.boluses: set[tuple[int, str, float]] = set()  # when, which type, units
+        # When a bolus was logged, how long it could still run, and its number and type.
+        self.progress: list[tuple[int, int, tuple[str, str]]] = []
+        self.day_totals: dict[int, float] = {}  # of all insulin
+        self.has_schedule = False
+        self.last_s = 0
         if self.bolus == ABSENT and any(
             any(table.column(at)) for at in header.all(words.INSULIN, r"\b(u|ie)$")
         ):
@@ -75,12 +87,12 @@ class _Reader:
         """Its headers are translated, and its columns keep their order."""
         self.meter, self.temporary, self.temporary_type, self.temporary_time = 5, 7, 8, 9
         self.bolus_type, self.bolus, self.suspend, self.calibration = 10, 12, 16, 29
-        self.raw_type, self.raw = 33, 34
+        self.day_total, self.raw_type, self.raw = 32, 33, 34
         self.carbs, self.exchanges = (23, ABSENT) if re.search(_GRAMS, header.folded[23]) else (ABSENT, 23)
 
     def read_row(self, row: Row) -> None:
         book = self.book
-        before = len(book.entries)
+        before, self.last_s = len(book.entries), max(self.last_s, book.local_s)
         if row[self.sensor]:
             book.reading(*values.glucose(row[self.sensor], self.unit))
         elif beyond := re.search("BELOW|ABOVE", row[self.exception]):
@@ -91,14 +103,15 @@ class _Reader:
         self.sticks += (entry for entry in book.entries[before:] if entry.kind == records.FINGERSTICK)
         self._basal(row)
         has_bolus = self._bolus(row)
+        count = len(book.entries)
         book.amount(records.CARBS, row[self.carbs])
-        if values.is_amount(row[self.carbs]):
-            self.meals.append((book.entries[-1], words.says("^not delivered", row[self.status])))
         if values.is_amount(row[self.exchanges]):
-            book.skip("carbohydrate in exchanges", is_dose=True)
-        elif row[self.marker]:
+            book.servings(row[self.exchanges], "exchanges")
+        if len(book.entries) > count:
+            self.meals.append((book.entries[-1], words.says("^not delivered", row[self.status])))
+        if row[self.marker]:
             self._marker(row[self.marker])
-        elif len(book.entries) == before and not has_bolus:
+        elif len(book.entries) == before and not (has_bolus or values.is_amount(row[self.exchanges])):
             reason = "calibrations, which repeat a fingerstick" if row[self.calibration] else ""
             book.skip(
                 "alarms" if row[self.alarm] else reason or "device records with no reading, dose or meal"
@@ -107,6 +120,9 @@ class _Reader:
     def _basal(self, row: Row) -> None:
         book = self.book
         book.basal(Basal.SCHEDULED, row[self.basal])
+        if row[self.day_total]:
+            self.day_totals[book.local_s // DAY_S] = values.number(row[self.day_total])
+        self.has_schedule |= bool(row[self.basal]) or row[self.raw_type] == "BasalProfileStart"
         if row[self.raw_type] == "BasalProfileStart":
             if not (rate := _RAW_RATE.search(row[self.raw])):
                 book.leave_out("changes of the basal schedule without their rate")
@@ -123,14 +139,22 @@ class _Reader:
 
     def _bolus(self, row: Row) -> bool:
         book, units, source = self.book, row[self.bolus], row[self.source].upper()
+        if row[self.bolus_number] and (units or row[self.selected]):
+            lasts_s = (
+                0 if units else round(60 * values.minutes(row[self.bolus_time] or "0")) + _LONGEST_BOLUS_S
+            )
+            self.progress.append((book.local_s, lasts_s, (row[self.bolus_number], row[self.bolus_type])))
         if not units:
             return False
         if source.endswith("_AUTO_INSULIN"):
             book.basal(Basal.DAY_TOTAL, units)
         elif source.endswith(("_MICRO_BOLUS", "_AUTO_BASAL")):
             book.basal(Basal.MICRO_BOLUS, units)
+        elif (bolus := (book.local_s, row[self.bolus_type], values.number(units))) in self.boluses:
+            book.skip("exact repeats")  # of uploads that overlap
         elif values.number(units):
             book.amount(records.BOLUS, units)
+            self.boluses.add(bolus)
             if words.says("square|verzog|verlang", row[self.bolus_type]):
                 book.remark("an extended bolus is read as given all at the time of its row")
             if words.says("dual", row[self.bolus_type]):
@@ -156,13 +180,35 @@ class _Reader:
             book.remark("insulin markers do not say which insulin; all were read as rapid-acting")
         elif amount and words.says(_MEAL, name) and words.says(words.SERVINGS, unit):
             book.note(text)
-            book.leave_out("carbohydrate in exchanges")
+            book.servings(amount, "exchanges")
         elif amount and words.says(_MEAL, name):
             book.amount(records.CARBS, amount)
         elif amount and words.says(words.ACTIVITY, name) and words.says("^(min|$)", unit) and ":" not in unit:
             book.amount(records.ACTIVITY, amount)
         elif not words.says("^(start|end) of the day$", text):
             book.note(text)
+
+    def check_running(self) -> None:
+        """A bolus has a row when it begins, and one with what was delivered only when it ends."""
+        ended_s = {which: time_s for time_s, lasts_s, which in sorted(self.progress) if not lasts_s}
+        for time_s, lasts_s, which in self.progress:
+            if time_s + lasts_s > self.last_s and ended_s.get(which, 0) < time_s:
+                self.book.leave_out("a bolus that was still being given when the pump's records end")
+
+    def basal_from_totals(self) -> None:
+        """Paradigms before the 523 log no rates. Their basal is what the boluses leave of a day's total."""
+        if self.has_schedule:
+            return
+        left_u = dict(self.day_totals)
+        for time_s, _, units in self.boluses:
+            if time_s // DAY_S in left_u:
+                left_u[time_s // DAY_S] -= units
+        for day, units in left_u.items():
+            self.book.local_s = day * DAY_S
+            try:
+                self.book.basal(Basal.DAY_TOTAL, round(units, 3), 24 * 60)
+            except values.BadValue:
+                self.book.skip("daily totals that do not fit their day's boluses")
 
     def drop_echoes(self) -> None:
         first_s: dict[int, int] = {}
@@ -185,4 +231,6 @@ def read(table: Table, book: Logbook) -> None:
     reader = _Reader(table, book)
     doses = (reader.bolus, reader.carbs, reader.basal, reader.temporary)
     book.read(table, plain.moments(table)[0], reader.read_row, untimed="rows without a time", doses=doses)
+    reader.check_running()
+    reader.basal_from_totals()
     reader.drop_echoes()

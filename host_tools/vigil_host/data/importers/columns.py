@@ -48,12 +48,13 @@ _FILLER = (
 )
 _GRAMS = r"g|gr|grams?|gramm|grammes|gramos|input|intake|eaten|meal|value|amount|in|de|carbono|net"
 _DOSE_WORD = rf"\b(insulin|bolus|basal|carbs?|carbohydrates?|cho|kh)\b|{words.BRANDS}"
+_ONLY_DOSE = rf"^(g|g kh|u|ie|iu|(?:{words.INSULIN}|{words.CARBS})\w*)$"
 _AMOUNT = re.compile(r"(?=.*[1-9])\d{1,3}([.,]\d+)?")
 _PER_HOUR = r"rate|\b(u|ie|iu|e|units?) (per )?(hr?|hour)\b"
 _MOST_BOLUS_U, _MOST_CARBS_G, _MOST_BASAL_U_H, _LEAST_LONG_U = 60, 400, 15, 3
 _LEAST_BASAL_U_H, _MOST_SERVINGS = 0.2, 12
 _MOST_SPREAD_U = 1.5  # of an extended bolus, in one row
-_MOST_JUDGED = 3000
+_MOST_JUDGED, _MOST_KINDS = 3000, 50
 _ENOUGH = 4  # rows, to tell anything from their spacing
 _SENSOR_STEP_S = 65 * 60
 
@@ -182,6 +183,7 @@ class _Judge:
             step_s
             and step_s <= 900
             and len(amounts) >= 12
+            and not self.is_called_bolus(column)
             and ("bolus" not in name or median(sizes) > _MOST_SPREAD_U)
         ):
             return "a value every few minutes, like a rate or a running sum"
@@ -198,12 +200,20 @@ class _Judge:
             return "too large for one meal or dose"
         if kind == records.CARBS and max(sizes) <= _MOST_SERVINGS and not re.search(r"\bg(r|\b)", name):
             return "so small that it may be servings"
-        if kind == records.BOLUS and not words.says(words.RAPID, name):
+        if kind == records.BOLUS and not words.says(words.RAPID, name) and not self.is_called_bolus(column):
             if is_daily:
                 return "one value a day, like a total or long-acting insulin"
             if self.has_other_insulins():
                 return "the file names other kinds of insulin"
         return ""
+
+    def is_called_bolus(self, column: int) -> bool:
+        """Whether another column says so of each of its amounts, as of a loop's frequent small doses."""
+        rows = [row for row in self.table.rows if values.is_amount(row[column])]
+        return any(
+            all(words.says(r"bolus|\bsmb\b", name) for name in {row[kinds] for row in rows})
+            for kinds in self.header.all(KIND_OF_ROW)
+        )
 
     def has_other_insulins(self) -> bool:
         for column in self.header.all(KIND_OF_ROW):
@@ -253,9 +263,14 @@ class _Judge:
             )
 
     def check_one_quantity(self, column: int) -> None:
-        for kinds in self.header.all(r"typ|kind|categor|event|\bcode\b|measure"):
+        telling = self.header.all(r"typ|kind|categor|event|\bcode\b|measure")
+        for kinds in self.header.all(without=words.NOTE):
             names = {row[kinds] for row in self.table.rows if row[column]}
-            if len(names) > 1 or any(words.says(_DOSE, name) for name in names):
+            if kinds in telling:
+                is_mixed = len(names) > 1 or any(words.says(_DOSE, name) for name in names)
+            else:  # whatever it is called, it names doses or their units
+                is_mixed = len(names) <= _MOST_KINDS and any(words.says(_ONLY_DOSE, name) for name in names)
+            if is_mixed:
                 value, kind = (quoted(self.header.names[at]) for at in (column, kinds))
                 raise VigilError(
                     f"{self.book.path}: what column {value} holds depends on column {kind};"

@@ -23,6 +23,7 @@ _DURATION = r"\bmin"
 _MANUAL = r"manu|handmatig"
 _SENSOR = r"\b(cgm|mcg|scg|mgc)\b"
 _SUSPENDED = r"suspen|unterbr|sospe|onderbr|paus"
+_IN_UNITS = re.compile(r" (u|e|ie|ui|enh|yks)$")
 _RANGE = re.compile(r"[^:\d]+: ?[-\d./]{8,10} - [-\d./]{8,10}")
 # What stands for LOW and HIGH, in mg/dL and in mmol/L.
 _BEYOND = {1: values.LOW, 0.1: values.LOW, 2001: values.HIGH, 111.1: values.HIGH}
@@ -60,7 +61,13 @@ class _Reader:
             self.type, self.minutes, self.rate, self.units, self.serial = 1, 2, 4, 5, last
         elif width == 9 and self.level == 2 and header.names[3].endswith("(g)"):
             self.type, self.carbs, self.units, self.serial = 1, 3, 5, last
-        elif width == 5 and all(name.endswith("(U)") for name in header.names[1:4]) and ABSENT in self.totals:
+        elif width == 8 and header.names[2].endswith("(g)"):
+            self.name, self.carbs, self.servings = 1, 2, last
+        elif width == 4 and "insul" in header.folded[last]:
+            self.name, self.value, self.type = 1, 2, last
+        elif width == 2 and header.names[1].endswith("(g)"):
+            self.carbs = 1
+        elif width == 5 and all(map(_IN_UNITS.search, header.folded[1:4])) and ABSENT in self.totals:
             self.totals, self.serial = [1, 3], last
         elif width in (3, 4) and self.level == 1:
             self.serial = last

@@ -25,7 +25,7 @@ from vigil_host.data.importers import (
 )
 from vigil_host.data.importers.logbook import Logbook
 from vigil_host.data.importers.options import Options, Question
-from vigil_host.data.importers.table import Header, Table
+from vigil_host.data.importers.table import ABSENT, Header, Table
 from vigil_host.data.importers.values import quoted
 from vigil_host.errors import VigilError
 
@@ -99,6 +99,9 @@ def read(path: Path, options: Options) -> Logbook:
         if layout.read not in (plain.read, profiles.read):
             for name in columns.unread_doses(table):
                 book.leave_out(f"column {quoted(name)} was not read")
+    book.has_doses_elsewhere = all(
+        layout.read is not plain.read and set(table.doses) <= {ABSENT} for layout, table in found
+    )
     book.close()
     if is_guess and not all(entry.text.isascii() for entry in book.entries):
         book.remark("not Unicode, so read as Windows-1252; if its notes look wrong, give --encoding")
@@ -181,7 +184,9 @@ def _in_text(book: Logbook, text: str, scale: int) -> Iterator[tuple[Layout, Tab
     likeliest = sorted(previews, key=lambda mark: -sum(len(cells) > 1 for _, cells in previews[mark]))
     for find in _finders(book):
         for separator in likeliest:
-            if find(previews[separator]):
+            if found := find(previews[separator]):
+                if found[2].read is xdrip.read:
+                    text = xdrip.with_quoted_remarks(text)
                 return _in_rows(book, files.split_whole(path, text, separator), "line")
     return iter(())
 
@@ -197,8 +202,10 @@ def _finders(book: Logbook) -> list[Callable[[Rows], tuple[int, Header, Layout] 
 
 def _headers(rows: Rows) -> Iterator[tuple[int, Header]]:
     for index, (_, cells) in enumerate(rows[:_MOST_TITLE_ROWS]):
-        if 2 <= len(cells) <= files.MOST_COLUMNS and not plain.has_time(cells):
-            header = Header([cell.strip() for cell in cells])
+        if not 2 <= len(cells) <= files.MOST_COLUMNS:
+            continue
+        header = Header([cell.strip() for cell in cells])
+        if not plain.has_time(cells) or tandem.is_hourly(header):
             header.is_glooko = index > 0 and glooko.is_title(rows[index - 1][1])
             yield index, header
 

@@ -87,7 +87,7 @@ class _Reader:
         elif row[self.servings] and row[self.serving_g]:
             book.amount(records.CARBS, values.number(row[self.servings]) * values.number(row[self.serving_g]))
         elif row[self.servings]:
-            book.skip("carbohydrate in servings of unknown size", is_dose=True)
+            book.servings(row[self.servings], "servings of unknown size")
         book.note(row[self.notes])
         if len(book.entries) == before and not row[self.servings]:
             is_marked = any(row[column] for column in self.no_amount)

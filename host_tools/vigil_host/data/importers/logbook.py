@@ -49,6 +49,7 @@ class Schedule(NamedTuple):
     from_s: int  # UTC
     zone: tzinfo | None
     rates: list[tuple[int, int]]  # (seconds into the day, milliunits an hour), in order
+    lasts_s: int = 0  # if it is temporary
 
 
 @dataclass(slots=True)
@@ -100,6 +101,7 @@ class Logbook:
         self.may_be_empty = False  # as one of the several files of an export
         self.schedules: list[Schedule] = []
         self.has_profiles_elsewhere = False
+        self.has_doses_elsewhere = False  # it is the part of an export that has no place for them
         self.days_with_boluses: set[int] = set()  # by the file's own daily totals
         self.columns_named: set[str] = set()  # those of `options.column` that it has
         self.source: str | None = ""
@@ -193,10 +195,23 @@ class Logbook:
         except times.AmbiguousDates as error:
             with suppress(times.AmbiguousDates):
                 return times.find_order(chain(*self._moments), time_name)
+            if order := self._order_among_entries(moments, error.orders):
+                return order
             message = f"{self.path}: {table.place(table.numbers[moments.index(error.text)])}: {error}"
             raise (
                 Question(message, "date_order", error.orders) if error.orders else VigilError(message)
             ) from None
+
+    def _order_among_entries(self, moments: list[str], orders: Sequence[str]) -> str:
+        """The only one that puts every moment on the days that the file's other tables span."""
+        days = {entry.local_s // times.DAY_S for entry in self.entries}
+        span = range(min(days, default=0), max(days, default=-1) + 1)
+        fitting = [
+            order
+            for order in orders
+            if all((_local_s(one, order) or 0) // times.DAY_S in span for one in moments if one)
+        ]
+        return fitting[0] if len(fitting) == 1 else ""
 
     def unit(self, table: Table, column: int, *hints: str) -> str:
         """That of a glucose column: as named, else as the option says, else as the values leave no doubt."""
@@ -257,6 +272,14 @@ class Logbook:
             raise BadValue(f"{EVENT_COLUMNS[kind]} {error}") from None
         if number or kind == records.BASAL:
             self.event(kind, -1 if number < 0 else round(number * SCALES[kind]), tag, text, f"{number:g}")
+
+    def servings(self, count: str, what: str, text: str = "") -> None:
+        """Carbohydrate in a measure whose size the file does not give."""
+        if grams := self.options.serving_g:
+            self.amount(records.CARBS, values.number(count) * grams, 0, text)
+        else:
+            self.skip(f"carbohydrate in {what}", is_dose=True)
+            self.remark("to read exchanges or servings, give the grams in one: --serving-g")
 
     def basal(self, meaning: Basal, amount: str | float, minutes: float = 0) -> None:
         """From units an hour, per cent or units, as `meaning` says."""

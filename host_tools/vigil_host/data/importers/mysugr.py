@@ -7,12 +7,13 @@ from vigil_host.data.importers import plain, times, values, words
 from vigil_host.data.importers.logbook import Logbook
 from vigil_host.data.importers.table import ABSENT, Header, Row, Table
 
-_FACTOR = r"\b(?:fa[ck]t[eo]u?r|fattore|fator) (\d+)\b"  # the grams in one of the wearer's carb units
+# "Meal Carbohydrates (Bread units, Factor 12)": the grams in one of the wearer's units.
+_FACTOR = r"[^\d ] (\d\d?)$"
 _LEVEL_AT, _CARBS_AT = 3, 11
 
 
 def _is_in_order(header: Header) -> bool:
-    has_factor = len(header.names) > _CARBS_AT + 4 and re.search(_FACTOR, header.folded[_CARBS_AT])
+    has_factor = len(header.names) > _CARBS_AT + 6 and re.search(_FACTOR, header.folded[_CARBS_AT])
     return bool(has_factor) and header.with_glucose_unit()[:1] == [_LEVEL_AT]
 
 
@@ -39,7 +40,7 @@ class _Reader:
         self.meal = column(12, "^meal descr|^mahlzeitbeschr")
         self.minutes = column(13, "^activity duration|^aktivitatsdauer")
         self.activity = column(15, "^activity descr|^aktivitatsbeschr")
-        self.note = header.find(words.NOTE)
+        self.note = column(17, words.NOTE)
         self.hba1c = header.find("a1c")
         self.is_ifcc = "mmol" in header.name(self.hba1c).lower()
         carbs_name = words.fold(header.name(self.carbs))
@@ -59,7 +60,7 @@ class _Reader:
         if row[self.carbs] and self.grams:
             book.amount(records.CARBS, values.number(row[self.carbs]) * self.grams, 0, row[self.meal])
         elif values.is_amount(row[self.carbs]):
-            book.skip("carbohydrate in servings of unknown size", is_dose=True)
+            book.servings(row[self.carbs], "servings of unknown size", row[self.meal])
         book.amount(records.ACTIVITY, row[self.minutes], 0, row[self.activity])
         if row[self.hba1c]:
             hba1c = values.number(row[self.hba1c])

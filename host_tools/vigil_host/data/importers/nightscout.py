@@ -19,6 +19,8 @@ _KEYS = (
 _TIMES = ("date", "created_at", "dateString", "sysTime", "timestamp", "mills")
 _OFFSET = re.compile(r"\d:\d\d(:\d\d(\.\d+)?)?\s?(GMT|UTC)?[-+]\d\d")
 _COUNT = re.compile(r"\d+(\.\d*)?|\d\.\d{7,}[eE]\+?\d+")
+# A 670G's, which its uploader sends as temporary rates. Between them it gives nothing, and not the schedule.
+_MICRO_BOLUS = re.compile(r"(?i)micro ?bolus:? (\d+(?:[.,]\d+)?) ?U")
 LEAST_SGV = 13  # below it, Dexcom's error codes
 _DOSES = ("insulin", "enteredinsulin", "carbs", "absolute", "rate")
 
@@ -56,7 +58,9 @@ class _Reader:
             else f"{item['enteredBy']} {item['device']} {item['eventType']}"
         )
         if item["profileJson"]:
-            profiles.switch(book, item["profileJson"], values.number(item["percentage"] or "100"))
+            profiles.switch(
+                book, item["profileJson"], values.number(item["percentage"] or "100"), _minutes(item)
+            )
             return
         if item["sgv"]:
             self._reading(item)
@@ -128,9 +132,10 @@ class _Reader:
 
     def _treatment(self, item: dict[str, str]) -> None:
         book, kind = self.book, words.fold(item["eventType"])
-        minutes = values.number(item["duration"] or "0")
-        if item["durationInMilliseconds"]:
-            minutes = values.number(item["durationInMilliseconds"]) / 60_000
+        minutes = _minutes(item)
+        if kind == "temp basal" and (micro := _MICRO_BOLUS.fullmatch(item["notes"])):
+            book.basal(Basal.MICRO_BOLUS, micro[1])
+            return
         if kind.startswith("temp basal") or item["absolute"] and not item["insulin"]:
             self._temporary(item, minutes)
         elif kind in ("suspend pump", "resume pump"):
@@ -147,6 +152,12 @@ class _Reader:
                 raise BadValue(f"the unit of {quoted(item['glucose'])} is ambiguous; give --glucose-unit")
             book.fingerstick(item["glucose"], unit)
         book.note(item["notes"])
+
+
+def _minutes(item: dict[str, str]) -> float:
+    if item["durationInMilliseconds"]:
+        return values.number(item["durationInMilliseconds"]) / 60_000
+    return values.number(item["duration"] or "0")
 
 
 def _small(text: str) -> int:

@@ -2,6 +2,7 @@
 
 import argparse
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, fields
 from datetime import tzinfo
 from typing import NamedTuple
@@ -39,6 +40,7 @@ class Options:
     skip_bad_rows: bool = False
     column: Sequence[tuple[str, str]] = ()  # a name, and one of ROLES
     period: Period | None = None
+    serving_g: float | None = None
 
     @classmethod
     def of(cls, args: argparse.Namespace | None) -> "Options":
@@ -65,6 +67,9 @@ def add_options(parser: argparse.ArgumentParser) -> None:
         metavar="NAME=ROLE",
         help=f"what a column of a plain table holds: {', '.join(ROLES)}; may be repeated",
     )
+    group.add_argument(
+        "--serving-g", type=_serving, metavar="N", help="grams of carbs in one exchange or serving"
+    )
     group.add_argument("--skip-bad-rows", action="store_true", help="leave out rows that cannot be read")
 
 
@@ -73,6 +78,13 @@ def _column(text: str) -> tuple[str, str]:
     if not name.strip() or role.strip().lower() not in ROLES:
         raise argparse.ArgumentTypeError(f"{text!r} is not NAME=ROLE, with a role of {', '.join(ROLES)}")
     return name.strip(), role.strip().lower()
+
+
+def _serving(text: str) -> float:
+    with suppress(values.BadValue):
+        if 5 <= (grams := values.number(text)) <= 25:
+            return grams
+    raise argparse.ArgumentTypeError(f"{text!r} is not a number from 5 to 25")
 
 
 def _unit(text: str) -> str:

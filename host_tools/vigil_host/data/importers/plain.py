@@ -154,6 +154,7 @@ class _Reader:
         self.minutes = (
             header.find("duration", r"\bmin") if records.BASAL in roles and not self.is_trace else ABSENT
         )
+        self.has_rates = records.BASAL in roles
         self.labels = [] if self.is_trace else [*header.all(columns.KIND_OF_ROW), self.note]
         self.device_kind = ABSENT if self.is_trace else _device_kind(table, self.glucose)
         self.units = header.named("unit", "units", "glucose unit", "einheit", "unité", "unidad")
@@ -189,6 +190,8 @@ class _Reader:
                 labels.add_injection(book, amount, *(row[column] for column in self.labels))
             else:
                 book.amount(kind, amount, trace_format.tag_number(kind, tag), label)
+        if not (self.is_trace or self.has_rates) and any(row[at] == "Temp Basal" for at in self.labels):
+            book.skip("temporary basals without their rate", is_dose=True)
         if row[self.time_lost]:
             lost_s = min(max(round(values.number(row[self.time_lost])), 0), 10**9)
             book.add(records.TIME_DOUBT, lost_s, records.TIME_LOST)

@@ -39,15 +39,16 @@ def _zone(name: object) -> tzinfo | None:
         return None
 
 
-def switch(book: Logbook, text: str, pct: float) -> None:
+def switch(book: Logbook, text: str, pct: float, minutes: float = 0) -> None:
     """A treatment that carries the profile it switches to."""
     try:
         profile = json.loads(text)
         rates = _rates(profile["basal"], pct)
     except (ValueError, TypeError, KeyError, RecursionError):
         raise BadValue("a profile switch has no readable basal schedule") from None
+    from_s = book.local_s - (book.offset_s or 0)
     book.schedules.append(
-        Schedule(book.local_s - (book.offset_s or 0), _zone(profile.get("timezone")), rates)
+        Schedule(from_s, _zone(profile.get("timezone")), rates, max(round(minutes * 60), 0))
     )
 
 

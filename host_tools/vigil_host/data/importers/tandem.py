@@ -32,7 +32,7 @@ def _in_english(header: Header) -> Header:
     return Header(["Type", *(known.get(column, "") for column in range(1, width))])
 
 
-def _is_hourly(header: Header) -> bool:
+def is_hourly(header: Header) -> bool:
     """A row for each day, and a column for the basal of each hour."""
     hours = [name.split(" ")[0].lstrip("0") for name in header.folded[2:]]
     is_clock = len(hours) == _HOURS and hours[1:12] == [str(hour) for hour in range(1, 12)]
@@ -40,7 +40,7 @@ def _is_hourly(header: Header) -> bool:
 
 
 def matches(header: Header) -> bool:
-    if _is_hourly(header):
+    if is_hourly(header):
         return True
     header = _in_english(header)
     if header.find("^readings") != ABSENT and columns.dose_columns(header):
@@ -94,7 +94,7 @@ def _read_hours(table: Table, book: Logbook) -> None:
 
 def read(table: Table, book: Logbook) -> None:
     book.may_be_empty = True
-    if _is_hourly(table.header):
+    if is_hourly(table.header):
         _read_hours(table, book)
         return
     table.header = _in_english(table.header)

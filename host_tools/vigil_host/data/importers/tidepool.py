@@ -14,11 +14,12 @@ from vigil_host.data.importers.values import quoted
 _KEYS = (
     "subType value units timezoneOffset deviceTime normal extended rate deliveryType carbInput name "
     "nutrition nutrition.carbohydrate.net dose dose.total formulation formulation.simple.actingType "
-    "duration.value duration.units uploadId deviceId bolus.normal bolus.extended"
+    "duration.value duration.units uploadId deviceId bolus bolus.normal bolus.extended"
 )
 _SHEETS = {"cgm": "cbg", "boluscalculator": "wizard"}
 _MINUTES = {"seconds": 1 / 60, "minutes": 1, "hours": 60}
-_DOSES = ("normal", "extended", "rate", "carbInput", "nutrition", "nutrition.carbohydrate.net", "dose.total")
+_NET = "nutrition.carbohydrate.net"
+_DOSES = ("normal", "extended", "rate", "carbInput", "nutrition", _NET, "dose", "dose.total")
 _LONGEST_MIN = 7200  # of a basal record; a typical length above it is in milliseconds
 
 
@@ -30,9 +31,9 @@ def matches(header: Header) -> bool:
 
 
 def _nested(item: dict[str, str], key: str) -> str:
-    """Outside JSON files, an object is the text of one cell."""
+    """Outside JSON files, an object is the text of one cell, as JSON or as Python prints it."""
     outer, *_, inner = key.split(".")
-    match = re.search(rf'"{inner}": ?"?([\w.]+)', item[outer])
+    match = re.search(rf"""["']{inner}["']: ?["']?([\w.]+)""", item[outer])
     return item[key] or (match[1] if match else "")
 
 
@@ -93,17 +94,19 @@ class _Reader:
         elif kind == "wizard" and not self.has_boluses:  # the API may give a bolus only inside its wizard
             book.amount(
                 records.BOLUS,
-                sum(values.number(item[f"bolus.{part}"] or "0") for part in ("normal", "extended")),
+                sum(values.number(_nested(item, f"bolus.{part}") or "0") for part in ("normal", "extended")),
             )
-        elif kind == "food":
-            book.amount(records.CARBS, _nested(item, "nutrition.carbohydrate.net"), 0, item["name"])
+        elif kind == "food" and (_nested(item, _NET) or not words.says("carb", item["nutrition"])):
+            book.amount(records.CARBS, _nested(item, _NET), 0, item["name"])
         elif kind == "insulin" and _nested(item, "dose.total"):
             is_long = _nested(item, "formulation.simple.actingType") in ("long", "intermediate")
             book.amount(records.LONG_ACTING if is_long else records.BOLUS, _nested(item, "dose.total"))
         elif kind == "physicalactivity" and item["duration.units"] in _MINUTES:
             minutes = values.number(item["duration.value"]) * _MINUTES[item["duration.units"]]
             book.amount(records.ACTIVITY, minutes, 0, item["name"])
-        elif values.is_amount(item["value"]) and words.says(f"{words.INSULIN}|{words.CARBS}|meal", kind):
+        elif words.says(f"{words.INSULIN}|{words.CARBS}|meal|food", kind) and any(
+            values.is_amount(item[key]) for key in ("value", "dose", "nutrition")
+        ):
             book.leave_out(f"records of type {quoted(kind)}, whose amount is not where Tidepool puts it")
         if kind in ("wizard", "bolus"):  # in grams, even if the pump showed exchanges
             book.amount(records.CARBS, item["carbInput"])

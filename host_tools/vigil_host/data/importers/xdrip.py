@@ -1,11 +1,19 @@
 """The CSV that xDrip+ exports, in SiDiary's format."""
 
+import re
+
 from vigil import records
 from vigil_host.data.importers import labels, nightscout, plain, values
 from vigil_host.data.importers.logbook import Logbook
 from vigil_host.data.importers.table import Header, Row, Table
 
 _COLUMNS = ("UDT_CGMS", "BG_LEVEL", "CH_GR", "BOLUS", "REMARK")
+_OPEN_QUOTE = re.compile(r'^((?:[^;"\r\n]*;){6})"(?=[^"\r\n]*\r?$)(.*?)(\r?)$', re.MULTILINE)
+
+
+def with_quoted_remarks(text: str) -> str:
+    """xDrip+ writes a remark as it was typed, so one may begin with a quotation mark that never closes."""
+    return _OPEN_QUOTE.sub(r'\1"""\2"\3', text) if '"' in text else text
 
 
 def matches(header: Header) -> bool:
