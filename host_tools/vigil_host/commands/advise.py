@@ -1,7 +1,6 @@
 """`vigil advise`: the firmware's bolus advice at the end of a trace."""
 
 import argparse
-import sys
 from collections.abc import Callable
 from datetime import datetime
 from decimal import Decimal, InvalidOperation
@@ -48,8 +47,8 @@ _REMEDIES = {
     "already_logged": "The file already has carbs like these. Give --same-meal or --more-food.",
 }
 _NO_INSULIN = (
-    "WARNING: it holds no insulin, so none counts as on board. If your doses are in another file,"
-    " merge the two with 'vigil convert' and ask again."
+    "The file holds no insulin, so none counts as on board. If you took any in the last six hours, this dose"
+    " may be too much: merge your doses in with 'vigil convert' and ask again."
 )
 _LIMITS = {
     "low_guard": "the risk of a low",
@@ -196,7 +195,7 @@ def run(args: argparse.Namespace) -> None:
     ):
         answer = {"refused": "left_out", "reason": reason, "suggested_carbs_g": None, "time": answer["time"]}
     if "units" in answer and not doses.has_insulin(read):
-        print(f"vigil: {args.file}: {_NO_INSULIN}", file=sys.stderr)
+        answer["warning"] = _NO_INSULIN
     if args.json:
         print_json(answer)
     else:
@@ -293,6 +292,7 @@ def _lines(answer: dict[str, Any], mmol: bool, same_meal: bool | None) -> list[s
     )
     return [
         f"{answer['units']:g} U at {answer['time']}{limit}. Good for {answer['expires_after_min']} min.",
+        *[f"WARNING: {answer.get('warning')}"] * ("warning" in answer),
         *(f"  {label:28}{amount:z7.2f} U" for label, amount in parts),
         *("  It covers {carbs_g:g} g logged at {time}.".format(**food) for food in answer["covers"]),
         *["  If --carbs include that food, give --same-meal."]

@@ -101,10 +101,12 @@ def why_incomplete(trace: Trace, span_s: int, needs_timing: bool = False) -> str
     """Why no dose or setting may be worked out from the last `span_s` of this trace; "" if one may."""
     if trace.left_out:
         return f"Insulin or carbs were left out of this file: {'; '.join(trace.left_out)}."
+    if trace.has_doses_elsewhere:
+        return "This part of the export has no place for insulin. Merge it with the rest: 'vigil convert'."
     if _labelled_s(trace, span_s, UNKNOWN) > (_SLACK_S if needs_timing else _MOST_UNKNOWN * span_s):
         return "The file does not give the basal rate at all times, so some insulin is left out."
     if needs_timing and _labelled_s(trace, span_s, EVEN):
-        return "The file gives automatic insulin only as daily totals, so insulin on board is unknown."
+        return "The file gives basal insulin only as daily totals, so insulin on board is unknown."
     return ""
 
 

@@ -31,6 +31,8 @@ class Trace:
     left_out: list[str] = field(default_factory=list)
     # The unit that the file was written in; the readings are in mg/dL all the same.
     glucose_unit: str = "mg/dL"
+    # It is a product's file of readings, and that product keeps doses in other files.
+    has_doses_elsewhere: bool = False
 
     def local_s(self, time_s: int) -> int:
         index = bisect_right(self.local_offsets, time_s, key=lambda change: change[0])

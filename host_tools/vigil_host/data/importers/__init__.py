@@ -37,6 +37,7 @@ def load_all(
         raise VigilError("; ".join([f"{paths[0]}: holds no readings or events", *books[0].account()]))
     units = (book.glucose_unit for book in sorted(books, key=lambda book: -len(book.entries)))
     trace.glucose_unit = values.MMOL_L if next(filter(None, units), "") == values.MMOL_L else values.MG_DL
+    trace.has_doses_elsewhere = all(book.has_doses_elsewhere for book in books)
     for book in books:
         trace.left_out += [what for what in book.left_out if what not in trace.left_out]
         for reason, count in book.skipped.items():
