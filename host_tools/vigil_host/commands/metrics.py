@@ -5,6 +5,7 @@ import argparse
 from vigil import units
 from vigil.insight import goals, patterns
 from vigil_host import output
+from vigil_host.analysis import shares
 from vigil_host.analysis.insight import Analysis
 from vigil_host.commands import insight_options
 from vigil_host.commands.insight_options import glucose_text, whole_number
@@ -87,7 +88,7 @@ def run(args: argparse.Namespace) -> None:
     if args.json:
         output.print_json(metrics | _details(analysis, metrics))
     else:
-        _print_table(analysis, metrics, args.mmol)
+        _print_table(analysis, shares.as_shown(metrics), args.mmol)
 
 
 def _bands(metrics: dict[str, float | None]) -> dict[str, str | None]:
@@ -160,6 +161,7 @@ def _print_table(analysis: Analysis, metrics: dict[str, float | None], mmol: boo
         print("Less than the 14 days with 70% wear that the consensus asks for.")
     print()
     grades = {grade.name: grade for grade in analysis.grades}
+    earlier = shares.as_shown({name: one.earlier and one.earlier / 1000 for name, one in grades.items()})
     bands = _bands(metrics)
     for name, label in _LABELS.items():
         for limit in (54, 70, 140, 180, 250):
@@ -169,8 +171,8 @@ def _print_table(analysis: Analysis, metrics: dict[str, float | None], mmol: boo
         if grade := grades.get(name):
             side = "at least" if grade.is_floor else "at most"
             remark = f"{grade.grade}; target {side} {_value_text(name, grade.target / 1000, mmol)}"
-            if grade.earlier is not None:
-                remark += f"; {grade.change} (was {_value_text(name, grade.earlier / 1000, mmol)})"
+            if (was := earlier[name]) is not None:
+                remark += f"; {grade.change} (was {_value_text(name, was, mmol)})"
         shown = "not enough data" if value is None else _value_text(name, value, mmol)
         print(f"{label:<24}{shown:<18}{remark}".rstrip())
     if pressing := goals.most_pressing(analysis.grades):

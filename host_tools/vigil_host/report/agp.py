@@ -5,6 +5,7 @@ from datetime import timedelta
 from itertools import groupby
 
 from vigil.glucose import ea1c
+from vigil_host.analysis.shares import apportioned
 from vigil_host.data.trace import EPOCH
 from vigil_host.report import daily, wording
 from vigil_host.report.chart import Chart, hour_ticks
@@ -67,7 +68,12 @@ def _headline(page: Page, subject: Subject) -> None:
 def _percent(value: float | None) -> str:
     if value is None:
         return NOT_KNOWN
-    return "<0.1%" if 0 < value < 0.05 else f"{value:.1f}%"
+    return f"{value:.1f}%"
+
+
+def _share(subject: Subject, name: str) -> str:
+    shown = subject.figures[name]
+    return "<0.1%" if subject.analysis.summary[name] and not shown else _percent(shown)
 
 
 def _goal(subject: Subject, name: str, side: str = "under") -> str:
@@ -82,7 +88,7 @@ def _ranges(page: Page, subject: Subject) -> None:
         if subject.is_wellness
         else "those for type 1 and type 2 diabetes"
     )
-    page.heading(TOP, "Time in ranges", f"Goals are {goals}. Shares are rounded.", right=_MIDDLE)
+    page.heading(TOP, "Time in ranges", f"Goals are {goals}.", right=_MIDDLE)
     step = 1.8 if subject.mmol else 1
     rows = (
         ("Very high", f"over {level(250)}", "very_high_pct", ORANGE, _goal(subject, "very_high_pct")),
@@ -103,7 +109,7 @@ def _ranges(page: Page, subject: Subject) -> None:
     if not any(shares):
         page.notice(Box(LEFT, top, _MIDDLE - 16, top + height), "Not enough readings")
         return
-    y = top
+    y, minutes = top, apportioned([figures[row[2]] or 0 for row in rows], 24 * 60)
     for index, ((name, limits, key, colour, goal), share) in enumerate(zip(rows, shares, strict=True)):
         tall, row_y = height * share / sum(shares), top + 14 + index * 36
         if share:
@@ -114,10 +120,9 @@ def _ranges(page: Page, subject: Subject) -> None:
         page.text(LEFT + 75, row_y, name, 9.5, bold=True)
         page.text(LEFT + 75, row_y + 10.5, f"{limits} {subject.unit}", 7.5, GREY)
         if key in totals:
-            goal = f"With {totals[key][0]} {_percent(figures[totals[key][1]])}. {goal}"
-        a_day = duration_text((figures[key] or 0) * 14.4)
-        page.text(_MIDDLE - 70, row_y, f"{a_day} a day", 7.5, GREY, align="right")
-        page.text(_MIDDLE - 16, row_y + 0.5, _percent(figures[key]), 13, bold=True, align="right")
+            goal = f"With {totals[key][0]} {_share(subject, totals[key][1])}. {goal}"
+        page.text(_MIDDLE - 70, row_y, f"{duration_text(minutes[index])} a day", 7.5, GREY, align="right")
+        page.text(_MIDDLE - 16, row_y + 0.5, _share(subject, key), 13, bold=True, align="right")
         page.text(_MIDDLE - 16, row_y + 10.5, goal, 7, GREY, align="right")
 
 
@@ -141,7 +146,7 @@ def _statistics(page: Page, subject: Subject) -> None:
             f"Goal: {subject.target('cv_pct'):g}% or less",
             _percent(figures["cv_pct"]),
         ),
-        ("Time in tight range", tight.rstrip(". "), _percent(figures["tight_pct"])),
+        ("Time in tight range", tight.rstrip(". "), _share(subject, "tight_pct")),
         ("Glycemia risk index (GRI)", "0 is best, 100 worst", NOT_KNOWN if gri is None else f"{gri:.0f}"),
     )
     for index, (name, about, value) in enumerate(rows):

@@ -11,8 +11,9 @@ from vigil import records, units
 from vigil.insight import goals
 from vigil.insight.series import finish
 from vigil.insight.summary import summarize
+from vigil_host.analysis import shares
 from vigil_host.analysis.findings import Finding, Patterns
-from vigil_host.analysis.insight import Analysis
+from vigil_host.analysis.insight import Analysis, Metrics
 from vigil_host.commands.insight_options import glucose_text
 from vigil_host.data import doses
 from vigil_host.data.trace import EPOCH
@@ -38,12 +39,7 @@ def duration_text(minutes: float) -> str:
 
 
 def whole_percents(parts: Sequence[float]) -> list[int]:
-    """Shares that add up to 100: the largest remainders are rounded up."""
-    if not (total := sum(parts)):
-        return [0] * len(parts)
-    exact = [100 * part / total for part in parts]
-    raised = sorted(range(len(parts)), key=lambda at: -(exact[at] % 1))[: 100 - sum(map(int, exact))]
-    return [int(share) + (at in raised) for at, share in enumerate(exact)]
+    return shares.apportioned(parts, 100)
 
 
 def counted(count: int, noun: str) -> str:
@@ -128,6 +124,11 @@ class Subject:
         return finish(
             summarize(self.analysis.history, readings[first].time_s, end_s, self.analysis.ideal_mg_dl)
         )
+
+    @cached_property
+    def figures(self) -> Metrics:
+        """The summary, with the times in ranges as every page shows them."""
+        return shares.as_shown(self.analysis.summary)
 
     @cached_property
     def patterns(self) -> Patterns:

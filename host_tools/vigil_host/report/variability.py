@@ -99,7 +99,7 @@ def _value(subject: Subject, name: str, value: float | None) -> str:
 
 def _metrics(page: Page, subject: Subject, y: float) -> None:
     analysis = subject.analysis
-    figures = analysis.metrics | {"fasting_baseline_mg_dl": analysis.fasting_baseline_mg_dl}
+    figures = analysis.metrics | subject.figures | {"fasting_baseline_mg_dl": analysis.fasting_baseline_mg_dl}
     grades = {grade.name: grade for grade in analysis.grades}
     rows = []
     for name, label, meaning in _METRICS:

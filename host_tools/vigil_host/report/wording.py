@@ -113,7 +113,7 @@ def _lows(subject: Subject, finding: Finding) -> Words:
 
 
 def _scattered_lows(subject: Subject, finding: Finding) -> Words:
-    figures = subject.analysis.summary
+    figures = subject.figures
     evidence = (
         f"Glucose was under {subject.glucose(70)} {subject.unit} for"
         f" {figures['below_pct'] or 0:.1f}% of the time."
