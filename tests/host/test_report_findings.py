@@ -64,6 +64,26 @@ def test_one_deep_low_is_reported_and_one_high_is_no_pattern():
     assert found(wearer()) == []
 
 
+def test_a_pattern_of_mild_lows_does_not_hide_a_deep_one():
+    _, deep = found(wearer(spells=[(range(5), 14, 15, 65), ((8,), 3, 4, 42), ((9,), 20, 21, 65)]))
+    assert deep.title == "Very low once at other hours"
+    assert all(
+        part in deep.evidence for part in ("1 of the period's 7 lows", "42 mg/dL", "22 Mar 2025, 03:00")
+    )
+
+
+def test_days_without_a_dose_or_with_few_readings_say_so():
+    events = [((0, 1, 3, 5), 22, records.LONG_ACTING, 14000), ((0, 1, 2, 3, 5), 8, records.BOLUS, 4000)]
+    trace = wearer(7, events=events)
+    del trace.readings[-252:]
+    _, _, insulin, daily = report.compose(Subject(Analysis(trace)), extras=())
+    assert [text for text in texts(insulin) if text.endswith("logged")] == [
+        "no long-acting logged",
+        "nothing logged",
+    ]
+    assert [text[-8:] for text in texts(daily) if "% of" in text] == ["of 3.0 h"]
+
+
 def test_rebounds_and_meals_without_a_bolus():
     spells = [((day,), 3 + 4 * day, 3.5 + 4 * day, 60) for day in range(4)]
     spells += [((day,), 4 + 4 * day, 4.5 + 4 * day, 220) for day in range(4)] + [((8, 9, 10), 20, 21, 250)]

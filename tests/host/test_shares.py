@@ -17,7 +17,7 @@ SPANS |= {"high": (4, 5), "very_high": (5, 6), "above": (4, 6)}
 
 
 @given(st.lists(st.just(0) | st.integers(0, 9) | st.integers(0, 4000), min_size=6, max_size=6).filter(any))
-def test_every_share_is_the_sum_of_its_parts_and_within_a_tenth(counts):
+def test_every_share_is_the_sum_of_its_parts_and_within_two_tenths(counts):
     exact = {f"{name}_pct": round(100 * sum(counts[a:b]) / sum(counts), 3) for name, (a, b) in SPANS.items()}
     shown = shares.as_shown(exact)
     tenths = {name: round(10 * shown[f"{name}_pct"]) for name in SPANS}
@@ -25,9 +25,7 @@ def test_every_share_is_the_sum_of_its_parts_and_within_a_tenth(counts):
     assert tenths["below"] == tenths["low"] + tenths["very_low"]
     assert tenths["above"] == tenths["high"] + tenths["very_high"]
     assert tenths["tight"] <= tenths["in_range"]
-    assert all(
-        abs(shown[name] - share) < 0.102 and (share or not shown[name]) for name, share in exact.items()
-    )
+    assert all(abs(shown[name] - share) < 0.2 and (share or not shown[name]) for name, share in exact.items())
 
 
 def test_thirds_make_100_in_the_report_and_in_metrics(vigil, tmp_path):

@@ -39,7 +39,7 @@ class Tally:
 
 @dataclass
 class Finding:
-    kind: str  # lows, scattered_lows, rebounds, highs, always_high or no_bolus
+    kind: str  # lows, scattered_lows, deep_lows, rebounds, highs, always_high or no_bolus
     count: int  # of days; for the kinds without an hour, of lows or meals
     out_of: int
     hour: int | None = None  # at which its three hours begin
@@ -116,6 +116,7 @@ class Patterns:
         if self.lows and not lows and is_much:
             moments_s = [low.start_s for low in self.lows]
             lows = [Finding("scattered_lows", len(self.lows), len(self.lows), None, moments_s, self.lows)]
+        lows += self._deep_lows([low for finding in lows for low in finding.lows])
         if not self.has_enough_days:
             return lows
         highs = list(self._high_windows())
@@ -150,6 +151,17 @@ class Patterns:
                 records.ACTIVITY, 1, 12 if is_night else 3, finding.moments_s
             )
         yield from sorted(chosen, key=lambda one: not is_at_night(one.hour or 0))  # asleep, nobody notices
+
+    def _deep_lows(self, told: list[Episode]) -> Iterator[Finding]:
+        """A pattern of mild lows must not hide a dangerous one at another hour."""
+        deep_s = [episode.start_s for episode in self.analysis.episodes if episode.kind == "very_low"]
+        lows = [
+            low
+            for low in self.lows
+            if any(low.start_s <= at_s < low.end_s for at_s in deep_s) and low not in told
+        ]
+        if lows:
+            yield Finding("deep_lows", len(lows), len(self.lows), None, [low.start_s for low in lows], lows)
 
     def _high_windows(self) -> Iterator[Finding]:
         shares = {

@@ -93,8 +93,11 @@ def _course(
     chart.dots(points, WHITE, 10)
     chart.dots(points, PURPLE, 7.5)
     chart.frame()
-    key = ((BLUE, "Estimate"), (GREY, "Dashed: too few readings to rely on"), (PURPLE, "Laboratory"))
-    page.legend(box.bottom + 26, key if labs else key[:2], box.left)
+    drawn = {one.status == "shown" for one in estimates if one.pct}
+    key = [(BLUE, "Estimate")] * (True in drawn) + [(GREY, "Dashed: too few readings to rely on")] * (
+        False in drawn
+    )
+    page.legend(box.bottom + 26, key + [(PURPLE, "Laboratory")] * bool(labs), box.left)
 
 
 def _error_grid(page: Page, labs: list[a1c.LabResult], box: Box) -> None:

@@ -103,7 +103,7 @@ def _ranges(page: Page, subject: Subject) -> None:
         ("Low", f"{level(54)}–{level(70 - step)}", "low_pct", RED, _goal(subject, "below_pct")),
         ("Very low", f"under {level(54)}", "very_low_pct", DARK_RED, _goal(subject, "very_low_pct")),
     )
-    totals = {"high_pct": ("very high", "above_pct"), "low_pct": ("very low", "below_pct")}
+    totals = {"high_pct": ("highs", "above_pct"), "low_pct": ("lows", "below_pct")}
     top, height = 106.0, 180
     shares = [max(share, 0.8) if (share := figures[row[2]]) else 0 for row in rows]
     if not any(shares):
@@ -120,7 +120,7 @@ def _ranges(page: Page, subject: Subject) -> None:
         page.text(LEFT + 75, row_y, name, 9.5, bold=True)
         page.text(LEFT + 75, row_y + 10.5, f"{limits} {subject.unit}", 7.5, GREY)
         if key in totals:
-            goal = f"With {totals[key][0]} {_share(subject, totals[key][1])}. {goal}"
+            goal = f"All {totals[key][0]} {_share(subject, totals[key][1])}. {goal}"
         page.text(_MIDDLE - 70, row_y, f"{duration_text(minutes[index])} a day", 7.5, GREY, align="right")
         page.text(_MIDDLE - 16, row_y + 0.5, _share(subject, key), 13, bold=True, align="right")
         page.text(_MIDDLE - 16, row_y + 10.5, goal, 7, GREY, align="right")

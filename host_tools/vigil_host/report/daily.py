@@ -40,6 +40,7 @@ _SHORT_DAYS = 14
 _PITCH, _HEIGHT = 99, 84
 _LABELS, _BASAL = 17, 15  # the heights of the strips above and below the curve
 _LINES, _LINE = 2, 7.5  # of labels, above the curve
+_LEAST_WORN_H = 0.7 * 24
 _SAME_MEAL_H = 0.4
 _LEAST_LABELLED_MU = 1000
 _KEY = {
@@ -98,13 +99,8 @@ def pages(subject: Subject) -> Iterator[Page]:
     for start in range(0, len(days), _DAYS_A_PAGE):
         page = Page("Daily traces")
         which = f"The last {len(days)} days with readings. " * (len(days) < len(subject.curves))
-        page.text(
-            LEFT,
-            TOP - 11,
-            f"{which}Glucose in {subject.unit}, on a scale that gives lows more room.",
-            7.5,
-            GREY,
-        )
+        scale = f"Glucose in {subject.unit}, on a scale that gives lows more room."
+        page.text(LEFT, TOP - 11, f"{which}{scale} A dip under 15 minutes has no band.", 7.5, GREY)
         page.legend(TOP, key)
         shown = days[start : start + _DAYS_A_PAGE]
         for index, day in enumerate(shown):
@@ -171,7 +167,9 @@ def _caption(chart: Chart, subject: Subject, day: int, missed: int) -> None:
     chart.page.text(chart.box.left, y, name, 8, bold=True)
     figures, parts = subject.day_figures(day), []
     if (mean := figures.get("mean_mg_dl")) and (in_range := figures.get("in_range_pct")) is not None:
-        parts = [f"Mean {subject.glucose(mean / 1000)}", f"In range {in_range / 1000:.0f}%"]
+        worn_h = 24 * (figures["wear_days"] or 0) / 1000
+        part = f" of {worn_h:.1f} h" * (worn_h < _LEAST_WORN_H)
+        parts = [f"Mean {subject.glucose(mean / 1000)}", f"In range {in_range / 1000:.0f}%{part}"]
     if totals := subject.totals.get(day):
         parts += [f"Carbs {totals.carbs_g:.0f} g"] * bool(totals.carbs_g)
         amounts = (
@@ -208,8 +206,9 @@ def _events(chart: Chart, whole: Chart, events: Timed) -> None:
     chart.bars(((hour, 37, hour + event.value / 60, 41) for hour, event in of(records.ACTIVITY)), GREEN)
     chart.lines(([(hour, 37), (hour, 44)] for hour, _ in of(records.BOLUS)), BLUE, 0.7)
     chart.dots([(hour, min(event.value / 10, 400)) for hour, event in of(records.FINGERSTICK)], DARK_RED, 3.5)
-    doses = [(hour, mu, BLUE) for hour, mu in _summed(events, records.BOLUS) if mu >= _LEAST_LABELLED_MU]
-    doses += [(hour, mu, PURPLE) for hour, mu in _summed(events, records.LONG_ACTING)]
+    # Long-acting first: crowded out, it would look missed.
+    doses = [(hour, mu, PURPLE) for hour, mu in _summed(events, records.LONG_ACTING)]
+    doses += [(hour, mu, BLUE) for hour, mu in _summed(events, records.BOLUS) if mu >= _LEAST_LABELLED_MU]
     meals = [(hour, f"{x10 / 10:.0f} g", DARK_AMBER) for hour, x10 in _summed(events, records.CARBS)]
     notes = [(hour, shorten(event.text, 90, 6.5), GREY) for hour, event in of(records.NOTE) if event.text]
     _labels(

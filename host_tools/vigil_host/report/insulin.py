@@ -11,6 +11,7 @@ from vigil_host.report.chart import Chart, day_ticks, hour_ticks, round_ticks
 from vigil_host.report.page import (
     AMBER,
     BLUE,
+    DARK_AMBER,
     GREY,
     INK,
     LEFT,
@@ -156,11 +157,18 @@ def _basal_profile(page: Page, subject: Subject, y: float) -> float:
     return y + 72
 
 
+def _lacks_long_acting(subject: Subject, day: int) -> bool:
+    """Between days that have it, and not on a pump. A missed dose may explain the days after."""
+    dosed = [at for at, totals in subject.totals.items() if totals.long_acting_u]
+    totals = subject.totals[day]
+    return bool(dosed) and dosed[0] < day < dosed[-1] and not (totals.long_acting_u or totals.basal_u)
+
+
 def _listing(
     page: Page, subject: Subject, parts: list[str], has_carbs: bool, whole: list[int], y: float
 ) -> None:
-    days = list(subject.totals)
-    y = page.heading(y, f"The last {_LISTED} days with a record" if days[_LISTED:] else "Day by day")
+    days = range(min(subject.totals), max(subject.totals) + 1)
+    y = page.heading(y, f"The last {_LISTED} days of the record" if days[_LISTED:] else "Day by day")
     titles = (
         [f"{_PARTS[part][0]}, U" for part in parts] + ["All, U"] * (len(parts) > 1) + ["Carbs, g"] * has_carbs
     )
@@ -168,16 +176,15 @@ def _listing(
     columns.append(Column("", RIGHT - LEFT - 100 - 68 * len(titles)))
     rows = []
     for day in days[-_LISTED:]:
-        totals, date = subject.totals[day], EPOCH + timedelta(days=day)
+        totals, date = subject.totals.get(day, Totals()), EPOCH + timedelta(days=day)
         units = [round(getattr(totals, part), 1) for part in parts]
         cells: list[str | Cell] = [f"{amount:.1f}" if amount else NOT_KNOWN for amount in units]
-        cells += [Cell(f"{sum(units):.1f}", INK, True)] * (len(parts) > 1)
+        cells += [Cell(f"{sum(units):.1f}" if any(units) else NOT_KNOWN, INK, True)] * (len(parts) > 1)
         cells += [f"{totals.carbs_g:.0f}" if totals.carbs_g else NOT_KNOWN] * has_carbs
-        rows.append(
-            [
-                f"{date:%a} {date.day} {date:%b %Y}",
-                *cells,
-                Cell("not in the means" * (day not in whole), GREY),
-            ]
-        )
+        remark = Cell("not in the means" * (day not in whole), GREY)
+        if day not in subject.totals:
+            remark = Cell("nothing logged", DARK_AMBER)
+        elif _lacks_long_acting(subject, day):
+            remark = Cell("no long-acting logged", DARK_AMBER)
+        rows.append([f"{date:%a} {date.day} {date:%b %Y}", *cells, remark])
     page.table(y - 2, columns, rows, height=13)

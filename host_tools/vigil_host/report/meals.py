@@ -41,10 +41,11 @@ def pages(subject: Subject) -> Iterator[Page]:
     if not meals:
         return
     logged = sum(meal.origin != "detected" for meal in meals)
-    about = (
-        f"The rise after {counted(len(meals), 'meal')}, and its median: {logged} logged or noted,"
-        f" {len(meals) - logged} detected from a rise, which may have had another cause."
+    origins = [f"{logged} logged or noted"] * bool(logged)
+    origins += [f"{len(meals) - logged} detected from a rise, which may have had another cause"] * (
+        logged < len(meals)
     )
+    about = f"The rise after {counted(len(meals), 'meal')}, and its median: {', '.join(origins)}."
     y = page.heading(TOP, "Responses by time of day", about)
     _overlays(page, subject, meals, y + 12)
     ranked = [meal for meal in meals if meal.area_2h is not None]

@@ -41,6 +41,7 @@ _CAUSES = {
     "night": "Other, at night",
     "other": "Other, by day",
 }
+_TIMES = {"night": "At night", "other": "By day"}
 _KEY = ((RED, "Danger of a low"), (ORANGE, "Danger of a high"))
 _GAP_S = 25 * 60
 _LISTED = 8
@@ -122,6 +123,8 @@ def _causes(page: Page, found: Exposure, y: float) -> None:
     causes = {
         cause: name for cause, name in _CAUSES.items() if any(one.cause == cause for one in found.shares)
     }
+    if causes.keys() <= _TIMES.keys():  # nothing was logged, so nothing is "other"
+        causes = {cause: _TIMES[cause] for cause in causes}
     chart = Chart(
         page, Box(LEFT + 90, y + 2, RIGHT - 130, y + 2 + 28 * len(causes)), (0, 100), (len(causes), 0)
     )

@@ -25,6 +25,7 @@ def describe(subject: Subject, finding: Finding) -> Words:
     describers = {
         "lows": _lows,
         "scattered_lows": _scattered_lows,
+        "deep_lows": _deep_lows,
         "rebounds": _rebounds,
         "highs": _highs,
         "always_high": _always_high,
@@ -57,7 +58,7 @@ def _basal(subject: Subject, when: str) -> str:
 def _days(finding: Finding) -> str:
     return (
         f"{finding.count} of"
-        f" {counted(finding.out_of, 'night' if is_at_night(finding.hour or 0) else 'day')} with readings"
+        f" {counted(finding.out_of, 'night' if is_at_night(finding.hour or 0) else 'day')} with readings then"
     )
 
 
@@ -120,15 +121,29 @@ def _scattered_lows(subject: Subject, finding: Finding) -> Words:
     )
     if very := int(figures["very_low_episodes"] or 0):
         evidence += f" It stayed under {subject.glucose(54)} for 15 minutes or more {_times(very)}."
+    evidence += f" {_worst(subject, finding)}"
+    return Words(f"Low {_times(finding.count)}", evidence, _one_by_one(subject, finding))
+
+
+def _deep_lows(subject: Subject, finding: Finding) -> Words:
+    deepest = min(finding.lows, key=lambda low: low.furthest_mg_dl)
+    evidence = (
+        f"{finding.count} of the period's {counted(finding.out_of, 'low')} began at other hours and"
+        f" stayed under {subject.glucose(54)} {subject.unit} for 15 minutes or more."
+        f" {_worst(subject, finding)} {'The deepest' if finding.lows[1:] else 'It'} began on"
+        f" {subject.when(deepest.start_s)}."
+    )
+    return Words(f"Very low {_times(finding.count)} at other hours", evidence, _one_by_one(subject, finding))
+
+
+def _one_by_one(subject: Subject, finding: Finding) -> str:
     if subject.is_wellness:
-        advice = (
-            "A new or pressed sensor can read low. If you felt low, check with a meter and tell a doctor."
-        )
-    else:
-        advice = "Go through each with the care team: the dose, meal or activity before it."
-        if any(subject.trace.local_time(low.start_s).hour in (23, *range(6)) for low in finding.lows):
-            advice += " For the nights, check glucose before bed and keep the low alarm on."
-    return Words(f"Low {_times(finding.count)}", f"{evidence} {_worst(subject, finding)}", advice)
+        return "A new or pressed sensor can read low. If you felt low, check with a meter and tell a doctor."
+    which = "each" if finding.lows[1:] else "it"
+    advice = f"Go through {which} with the care team: the dose, meal or activity before it."
+    if any(subject.trace.local_time(low.start_s).hour in (23, *range(6)) for low in finding.lows):
+        advice += " For the nights, check glucose before bed and keep the low alarm on."
+    return advice
 
 
 def _times(count: int) -> str:
