@@ -289,13 +289,21 @@ class Taken(Menu):
             return []
         carbs = f"and {advice.unlogged_x10 // 10} g of carbs" if advice.unlogged_x10 else ""
         dose = words.amount(self.receiver, records.BOLUS, self._dose_mu)
-        return [(44, widgets.figure) + dose, (30, widgets.line, carbs, SMALL, WHITE, CENTRE)]
+        return [(40, widgets.figure) + dose, (24, widgets.line, carbs, SMALL, WHITE, CENTRE)]
 
     def items(self) -> "Sequence[Row]":
         if adviser.check(self.receiver, self._advice):
             return ()
-        items: list[Row] = [("Not now", "", self.shell.close), ("✓ Log it as taken", "", self._log)]
-        return items + [("Take less…", "", self._lower)] if self._advice.dose_mu else items
+        # The first does nothing, so that a doubled press neither logs nor drops a dose.
+        items: list[Row] = [("Back to the dose", "", self.shell.close), ("✓ Log it as taken", "", self._log)]
+        if self._advice.dose_mu:
+            items.append(("Take less…", "", self._lower))
+        return items + [("✗ Leave: no dose", "", self._leave)]
+
+    def _leave(self) -> None:
+        if self._advice.dose_mu:
+            self.receiver.note_advice(0)
+        self.shell.go_home("Nothing logged")
 
     def _lower(self) -> None:
         def show(dose_mu: int) -> tuple[str, str]:

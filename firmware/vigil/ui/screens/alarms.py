@@ -14,9 +14,9 @@ if TYPE_CHECKING:
 
 # Measured in docs/methods/forecast.md.
 _TRADES = {
-    "early": "Warns in time for 9 lows in 10.\n12 false warnings a week.",
-    "balanced": "Warns in time for 3 lows in 4.\n6 false warnings a week.",
-    "few": "Warns in time for 1 low in 2.\n3 false warnings a week.",
+    "early": "9 in 10 lows warned of in time.\nFalse warnings: 12 a week.",
+    "balanced": "3 in 4 lows warned of in time.\nFalse warnings: 6 a week.",
+    "few": "1 in 2 lows warned of in time.\nFalse warnings: 3 a week.",
 }
 _EXEMPT = "An urgent or unanswered low "
 
