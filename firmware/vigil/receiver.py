@@ -26,7 +26,6 @@ NORMAL = const(0)
 WITHOUT_ENGINE = const(1)
 ALARMS_ONLY = const(2)
 
-_RETEST_S = const(15 * 60)
 _CHECKING_S = const(60)  # an answer this near to the check is the check
 _BOLUS_WATCH_S = const(4 * 3600)
 _WATCH_EVERY_S = const(4 * 60)
@@ -45,8 +44,6 @@ class Receiver(AlarmCore):
         self.uploader: Upload | None = None
         self._tables = tables or root + "/tables"
         self._profile = ""
-        self.retest_s = 0  # when to test again after a low that only the meter saw
-        self._retest_has_rung = False
         self._watched_s = self._watch_ends_s = 0
         self._timekeeper = self._guard("storage", Timekeeper, self, self._store)
         clock.on_certain = self._date_entries
@@ -112,10 +109,6 @@ class Receiver(AlarmCore):
         elif event.kind == records.BOLUS:
             self._watched_s = self.clock.now_s()
             self._watch_ends_s = self._watched_s + _BOLUS_WATCH_S
-        elif event.kind == records.FINGERSTICK and event.time_s > self.clock.now_s() - _RETEST_S:
-            is_unseen = event.value < 10 * self.limits()[0] and kinds.LOW not in self.alarms.active()
-            self.retest_s = event.time_s + _RETEST_S if is_unseen else 0
-            self._retest_has_rung = False
 
     def acknowledge(self) -> None:
         super().acknowledge()
@@ -221,9 +214,6 @@ class Receiver(AlarmCore):
             self._guard("ea1c", self.tracker.let_time_pass, now_s)
         if self.insights and self._guard("insight", self.insights.due, now_s):
             self.chime()
-        if 0 < self.retest_s <= now_s and not self._retest_has_rung:
-            self._retest_has_rung = True
-            self.chime()
         if now_s < self._watch_ends_s and self.latest and self.latest.time_s > self._watched_s:
             self._watch_bolus(now_s)
 
@@ -245,7 +235,7 @@ class Receiver(AlarmCore):
 
     def _keep_check(self) -> None:
         """No snooze outlasts the time at which the wearer was told to check again."""
-        ledger = self.ledger() if self.alarms.is_after_low() else None
+        ledger = self.ledger() if self.alarms.is_after_low() or self.alarms.meter_calls else None
         if ledger and ledger.check_again_s > ledger.now_s + _CHECKING_S:
             self.alarms.check_again(ledger.check_again_s)
             self.refresh(only_if_changed=True)
@@ -269,6 +259,9 @@ class Receiver(AlarmCore):
             self._reset_ledger()  # it may have been written all the same
             self.report_fault("storage", error)
             raise
+        finally:
+            if event.kind == records.FINGERSTICK:  # a low alarms even if it could not be stored
+                self._guard("storage", self._read_meter, event if is_new else None)
         if tracker:
             self._guard("filter", tracker.add if is_new else tracker.missed, event)
         if self.bookkeeper:

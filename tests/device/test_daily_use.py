@@ -99,9 +99,9 @@ def test_each_trade_is_explained_before_it_is_chosen():
     open_from_menu(bench, "Settings")
     bench.choose("Alarm limits")
     bench.choose("Low soon, at night")
-    assert "3 lows in 4" in bench.read()
+    assert "3 in 4 lows warned of in time. False warnings: 6 a week." in bench.read()
     bench.press("d")
-    assert "9 lows in 10" in bench.read()
+    assert "9 in 10 lows" in bench.read()
     bench.press("o")
     equal((bench.receiver.settings.warnings, bench.receiver.settings.night_warnings), ("balanced", "early"))
 
@@ -271,15 +271,24 @@ def test_no_snooze_outlasts_the_check_and_the_alarm_agrees_with_the_treatment():
         equal(receiver.alarms.sounding, kind)
 
 
-def test_a_low_that_only_the_meter_saw_asks_once_for_another_test():
+def test_a_low_that_only_the_meter_saw_is_shown_treated_and_tested_again():
     bench = worn(new_folder())
     receiver = bench.receiver
+    bench.wait(10)
     receiver.log(Event(receiver.clock.now_s(), records.FINGERSTICK, 480))
-    for chimes in (0, 0, 1, 1):
-        live(bench, 120)
-        receiver.tick()
-        equal(len(receiver.cues), chimes)
-    bench.press("b")
+    assert "URGENT LOW 48 Meter mg/dL just now Take fast sugar now" in bench.read(), bench.read()
+    receiver.acknowledge()
+    bench.shell.treat()
+    bench.wait(2)
+    bench.press("o")
+    assert "Check again at 12:15" in bench.read(), bench.read()
+    live(bench, 120, 121)
+    bench.reading(1200, after_s=301)
+    assert "120" in bench.read() and "Meter was 48. Test again, or take sugar." in bench.read(), bench.read()
+    receiver.acknowledge()
     assert "Meter was low: test again" in bench.read()
     receiver.log(Event(receiver.clock.now_s(), records.FINGERSTICK, 1150))
     assert "test again" not in bench.read()
+    open_from_menu(bench, "Alarm history")
+    assert "48" in bench.read(), bench.read()
+    equal(bench.inspector.problems, [])

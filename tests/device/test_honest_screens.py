@@ -125,6 +125,7 @@ def test_each_doubt_is_on_home_with_what_to_do():
     bench = wearing(*[200] * 26)
     assert "Stuck? Do a fingerstick" in read(bench) and "isk" not in read(bench)
     log(bench, FINGERSTICK, 380)
+    bench.receiver.acknowledge()
     assert "Meter low. Eat 15 g now" in read(bench)
     follow(bench, 201, 200, 201, 200)
     assert "Suspect: calibrate or retest" in read(bench) and "in 30 min" not in read(bench)
@@ -143,6 +144,8 @@ def test_a_low_meter_value_under_calibrate_is_logged_and_treated():
     bench.shell.top().value = 38
     bench.press("o")
     equal([event.value for event in bench.logged(FINGERSTICK)], [380])
+    assert "URGENT LOW 38" in bench.read()
+    bench.receiver.acknowledge()
     assert "Meter low. Eat 15 g now" in bench.read() and "Eat 15 g now" in read(bench, "advice.Dose", 0)
     assert "No forecast" in read(bench, "trend.Trend")
 
@@ -204,6 +207,18 @@ def test_advice_that_was_left_is_asked_about_on_return():
         equal("Dose taken?" in read(bench), answer == "later")
         equal("Did you take" in read(bench, "advice.start"), answer == "later")
         equal(bench.inspector.problems, [])
+
+
+def test_leaving_without_the_dose_goes_home_and_is_not_asked_about():
+    bench = wearing(110, 111, 110, 110)
+    assert "3 units" in read(bench, "advice.Dose", 300)
+    bench.press("o")
+    assert "Back to the dose" in bench.read() and "Leave: no dose" in bench.read()
+    bench.press("uo")
+    assert bench.shell.top().title == "Home" and "Nothing logged" in bench.read()
+    follow(bench, 110, 111)
+    assert "taken?" not in read(bench).lower()
+    equal((bench.logged(BOLUS), bench.logged(CARBS), bench.inspector.problems), ([], [], []))
 
 
 def test_undosed_food_of_any_size_is_asked_about_and_the_rest_of_the_meal_is_logged():

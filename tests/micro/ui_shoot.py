@@ -36,6 +36,15 @@ def _alarms(scene):
             receiver.latest.time_s -= 1200 * (kind == kinds.SIGNAL_LOSS)
         receiver.alarms.sounding = kind
         yield "Alarm: " + name
+    alarms = receiver.alarms
+    alarms.sounding = kinds.URGENT_LOW
+    alarms.meter_low = records.Event(receiver.clock.now_s(), records.FINGERSTICK, 480)
+    receiver.clock.resumed_s -= 1  # it was taken since the boot
+    for calls, name in ((2, "meter"), (1, "meter, again")):
+        alarms.meter_calls = calls
+        yield "Alarm: " + name
+    receiver.clock.resumed_s += 1
+    alarms.sounding, alarms.meter_low, alarms.meter_calls = kinds.DEVICE_FAULT, None, 0
     had = dict(receiver.faults)
     for name in sorted(faults._MESSAGES):
         receiver.faults = {name: faults.message(name)}

@@ -82,6 +82,10 @@ def limits(settings: "Settings", minute_of_day: int) -> tuple[int, int]:
     return settings.low_mg_dl, settings.high_mg_dl
 
 
+def zone_of(settings: "Settings", minute_of_day: int, mg_dl_x10: int) -> int:
+    return units.zone(mg_dl_x10, settings.mmol, *limits(settings, minute_of_day))
+
+
 def warnings(settings: "Settings", minute_of_day: int) -> str:
     """Early, balanced or few. Without a wall clock, the earlier of day and night."""
     day, night = settings.warnings, settings.night_warnings

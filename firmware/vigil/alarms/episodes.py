@@ -38,9 +38,9 @@ class Episodes:
         if now.rate_q16 is not None:
             self._rate_q16 = now.rate_q16
 
-    def answer(self, kind: int, now_s: int) -> None:
+    def answer(self, kind: int, now_s: int, meter_x10: int = 0) -> None:
         if kind <= kinds.HIGH:
-            self._answered_x10[kind] = self.newest_x10
+            self._answered_x10[kind] = meter_x10 or self.newest_x10
         if kind == kinds.LOW_SOON:
             self._answered_rate_q16 = min(self._rate_q16, 0)
             self._repeats_until_s = now_s + _REPEAT_S

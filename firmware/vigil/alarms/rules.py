@@ -2,13 +2,14 @@
 
 import struct
 
-from vigil.alarms import conditions, episodes, kinds, policy
+from vigil.alarms import conditions, episodes, fingerstick, kinds, policy
 from vigil.alarms.conditions import GONE, MET, UNKNOWN
 from vigil.compat import TYPE_CHECKING, const, micropython
 from vigil.records import ALARM_ACKNOWLEDGED, ALARM_CLEARED, ALARM_RAISED
 
 if TYPE_CHECKING:
     from vigil.alarms.conditions import Situation
+    from vigil.records import Event
     from vigil.store.settings import Settings
 
 _COUNT = const(12)
@@ -39,6 +40,9 @@ class Alarms:
         self._high_since_s = 0
         self._episodes = episodes.Episodes()
         self._may_have_answers = False  # spares most samples a look at the episodes
+        self.meter_low: Event | None = None  # a fingerstick that the sensor has not borne out
+        self.meter_calls = 0  # how many more answers it asks for
+        self._sensor_is_low = False
         self.muted_until_s = 0  # the end of quiet time
         self.sounding = kinds.NONE
         self.changes: list[tuple[int, int]] = []
@@ -81,6 +85,8 @@ class Alarms:
     def update(self, now: "Situation") -> None:
         settings, verdicts = self._settings, self._verdicts
         conditions.judge_glucose(now, settings, verdicts)
+        if self.meter_low:
+            self._judge_meter(now, self.meter_low)
         conditions.judge_trend(now, settings, verdicts)
         self._episodes.see(now)
         if now.mg_dl_x10 is not None:
@@ -123,17 +129,35 @@ class Alarms:
         if self._is_low(now, mg_dl_x10):
             self._after_low = self.unsaved = True
 
+    def take_meter_low(self, stick: "Event | None", answers: int) -> None:
+        """What `fingerstick.find_low` finds. No earlier answer covers a new one."""
+        if not stick or answers == fingerstick.UNRAISED:
+            self._end_meter_calls()
+        self.meter_low = stick
+        if stick:
+            self.meter_calls = max(fingerstick.ANSWERS - max(answers, 0), 0)
+            if answers == fingerstick.UNRAISED:
+                self._quiet_until_s[kinds.URGENT_LOW] = self._quiet_until_s[kinds.LOW] = 0
+                if self._active[kinds.LOW]:  # so that the journal shows that this one was fresh
+                    self._note(kinds.LOW, ALARM_RAISED)
+
     def acknowledge(self, now_s: int) -> None:
         """Snooze the alarm that is sounding."""
         kind = self.sounding
         if kind == kinds.NONE:
             return
+        stick = self.meter_low if self.meter_calls and kind <= kinds.LOW else None
         for quieted in (kind,) + policy.IMPLIED.get(kind, ()):
             minutes = policy.quiet_min(quieted, self._level[quieted], self._settings, self._after_low)
-            self._quiet_until_s[quieted] = now_s + 60 * minutes
+            meter_x10 = stick.value if stick and quieted <= kinds.LOW else 0
+            self._quiet_until_s[quieted] = now_s + (fingerstick.FRESH_S if meter_x10 else 60 * minutes)
             self._acknowledged_level[quieted] = self._level[kind]
             self._calling_since_s[quieted] = 0
-            self._episodes.answer(quieted, now_s)
+            self._episodes.answer(quieted, now_s, meter_x10)
+        if stick and self.meter_calls > 1:
+            self.meter_calls -= 1
+        elif stick:
+            self._end_meter_calls()
         self._may_have_answers = True
         self._note(kind, ALARM_ACKNOWLEDGED)
         self._choose()
@@ -141,7 +165,9 @@ class Alarms:
     def check_again(self, at_s: int) -> None:
         """Sugar was taken: at this time a low that is still there, or cannot be seen, alarms again."""
         for kind in (kinds.URGENT_LOW, kinds.LOW, kinds.SIGNAL_LOSS, kinds.SENSOR_FAULT):
-            if self._quiet_until_s[kind] > at_s and (kind <= kinds.LOW or self._after_low):
+            # A meter's second call is that check, so it may also come later.
+            after_s = 0 if self.meter_calls and kind <= kinds.LOW else at_s
+            if self._quiet_until_s[kind] > after_s and (kind <= kinds.LOW or self._after_low):
                 self._quiet_until_s[kind] = at_s
                 self.unsaved = True
 
@@ -196,6 +222,27 @@ class Alarms:
     def _is_low(self, now: "Situation", mg_dl_x10: int) -> bool:
         return mg_dl_x10 < 10 * conditions.limits(self._settings, now.minute_of_day)[0]
 
+    def _judge_meter(self, now: "Situation", stick: "Event") -> None:
+        settings, verdicts = self._settings, self._verdicts
+        zone = conditions.zone_of(settings, now.minute_of_day, stick.value)
+        self._sensor_is_low = verdicts[kinds.LOW] >= MET
+        if now.now_s - stick.time_s > fingerstick.STANDS_S or (
+            now.mg_dl_x10 and conditions.zone_of(settings, now.minute_of_day, now.mg_dl_x10) <= zone
+        ):
+            self.meter_low, self.meter_calls = None, 0
+        elif self.meter_calls:
+            verdicts[kinds.HIGH] = GONE  # it would call for insulin
+            for kind in range(zone, kinds.LOW + settings.low_on):  # these zones and kinds share numbers
+                verdicts[kind] = max(verdicts[kind], MET)
+
+    def _end_meter_calls(self) -> None:
+        """Its alarm stops, and its snooze covers no low that the sensor sees later."""
+        if self.meter_calls and not self._sensor_is_low:
+            for kind in (kinds.URGENT_LOW, kinds.LOW):
+                self._quiet_until_s[kind] = self._calling_since_s[kind] = 0
+            self.unsaved = True
+        self.meter_calls = 0
+
     def _end_episodes(self, now: "Situation") -> None:
         """Drop each answer that the newest value has outdated."""
         quiet_until_s, now_s = self._quiet_until_s, now.now_s
@@ -203,7 +250,8 @@ class Alarms:
             self._may_have_answers = False
             return
         low, high = conditions.limits(self._settings, now.minute_of_day)
-        for kind in range(kinds.SENSOR_ENDING):
+        # The sensor cannot end a low that it did not see.
+        for kind in range(kinds.LOW_SOON if self.meter_calls else 0, kinds.SENSOR_ENDING):
             is_soon = kind == kinds.LOW_SOON and self._episodes.may_repeat(now_s)
             is_new_low = kind >= kinds.SIGNAL_LOSS and self._episodes.newest_x10 < low * 10
             if (is_soon or now_s < quiet_until_s[kind]) and (

@@ -1,7 +1,7 @@
 """The newest reading, its age, and the alarms: the part of the receiver that must never fail."""
 
 from vigil import faults, records
-from vigil.alarms import conditions, kinds
+from vigil.alarms import conditions, fingerstick, kinds
 from vigil.alarms.rules import Alarms
 from vigil.compat import TYPE_CHECKING, const
 from vigil.core.archive import Archive
@@ -103,10 +103,20 @@ class AlarmCore(Archive):
             self.alarms.shorten_snoozes(_OFFSET_RESOLUTION_S, kinds.URGENT_LOW)
             if self.alarms.is_after_low():
                 self.alarms.end_silence_snoozes()
+        self._guard("storage", self._read_meter)
         if self.alarms.is_about_silence():
             self._heard_s = 0
         elif self.latest and self.latest.has_value():
             self._heard_s = self.latest.time_s
+
+    def _read_meter(self, unstored: Event | None = None) -> None:
+        """At the boot, and whenever a fingerstick is logged or removed."""
+
+        def zone(mg_dl_x10: int) -> int:
+            return conditions.zone_of(self.settings, self._minute_of_day(), mg_dl_x10)
+
+        found = fingerstick.find_low(self.journal, unstored, self.clock.now_s(), self._interval_s(), zone)
+        self.alarms.take_meter_low(*found)
 
     def _take_live(self, reading: "Reading") -> None:
         """Start any alarm before anything that could fail or take time."""

@@ -90,7 +90,7 @@ class Alarm(Screen):
         if kind == kinds.BATTERY and receiver.battery.is_empty:
             name, hue = "SWITCHING OFF", RED
         rows: list[Row] = [(46, widgets.banner, name, hue, TITLE if measure(name, TITLE) <= 240 else BODY)]
-        rows += _whose_rows(receiver) + _value_rows(receiver)
+        rows += _whose_rows(receiver) + (_meter_rows(receiver) or _value_rows(receiver))
         if receiver.demo:
             rows.append((18, widgets.line, "DEMO data", SMALL, AMBER, CENTRE))
         room = 206 - sum(row[0] for row in rows)
@@ -137,6 +137,14 @@ def _value_rows(receiver: "Receiver") -> "list[Row]":
     if latest and latest.has_value() and age_s is not None:
         last = f"Last was {words.level(receiver, latest.mg_dl_x10, latest.flags)}, {words.ago(age_s)}"
     return rows + [why, (22, widgets.line, last, SMALL, GREY, CENTRE)]
+
+
+def _meter_rows(receiver: "Receiver") -> "list[Row]":
+    stick = notices.fresh_meter_low(receiver)
+    if not stick:
+        return []
+    unit, age = units.name(receiver.settings.mmol), words.ago(receiver.clock.now_s() - stick.time_s)
+    return [(72, _value, notices.meter_level(receiver, stick), "", RED), (22, _detail, "Meter", unit, age)]
 
 
 def _change(receiver: "Receiver") -> str:

@@ -1,7 +1,7 @@
 """What the wearer should know besides the number, and what to do about each alarm."""
 
 from vigil import records
-from vigil.alarms import kinds
+from vigil.alarms import fingerstick, kinds
 from vigil.compat import TYPE_CHECKING
 from vigil.ui import cautions, words
 from vigil.ui.canvas import AMBER, BLUE, GREY, RED
@@ -9,6 +9,7 @@ from vigil.ui.canvas import AMBER, BLUE, GREY, RED
 if TYPE_CHECKING:
     from vigil.insight.reminders import Reminder
     from vigil.receiver import Receiver
+    from vigil.records import Event
 
 # In the order of `vigil.alarms.kinds`.
 _ADVICE = (
@@ -46,7 +47,10 @@ def advice(receiver: "Receiver", kind: int) -> str:
     if kind == kinds.SIGNAL_LOSS and words.followed(receiver):
         return "No glucose alarms.\n" + receiver.link.problem_text().partition(". ")[2]
     is_followed = words.followed(receiver)  # then a carer may be the one who reads this
-    if kind <= kinds.LOW and not receiver.current():
+    stick = receiver.alarms.meter_low if kind <= kinds.LOW and receiver.alarms.meter_calls else None
+    if stick and not fresh_meter_low(receiver):
+        return f"Meter was {meter_level(receiver, stick)}. Test again, or take sugar."
+    if kind <= kinds.LOW and not (stick or receiver.current()):
         return ("It was" if is_followed else "You were") + " low. Check with a fingerstick."
     if kind in (kinds.SIGNAL_LOSS, kinds.SENSOR_FAULT) and receiver.alarms.is_after_low():
         return ("It" if is_followed else "You") + " may be low. Use a fingerstick."
@@ -54,6 +58,18 @@ def advice(receiver: "Receiver", kind: int) -> str:
     if ledger and not ledger.sugar_g(True):  # as the screen that treats a low will say
         return "Sugar is logged. More if " + ("worse." if is_followed else "you feel worse.")
     return "Needs fast sugar now" if is_followed and kind <= kinds.LOW else _ADVICE[kind]
+
+
+def fresh_meter_low(receiver: "Receiver") -> "Event | None":
+    """The fingerstick that a low alarm is about, while it can pass for the present value."""
+    alarms, clock = receiver.alarms, receiver.clock
+    stick = alarms.meter_low if alarms.meter_calls == fingerstick.ANSWERS else None
+    since_s = max(clock.now_s() - fingerstick.FRESH_S, clock.resumed_s)
+    return stick if stick and stick.time_s > since_s and alarms.sounding <= kinds.LOW else None
+
+
+def meter_level(receiver: "Receiver", stick: "Event") -> str:
+    return words.level(receiver, stick.value, records.BELOW_RANGE * (stick.text == "LO"))
 
 
 def reminder(receiver: "Receiver") -> "Reminder | None":
@@ -64,7 +80,7 @@ def current(receiver: "Receiver") -> list[tuple[str, str, int, str]]:
     """(mark, text, colour, the name of a fault that may be dismissed), the most pressing first."""
     reading, link, alarms = receiver.current(), receiver.link, receiver.alarms
     found = cautions.current(receiver)
-    if receiver.retest_s and 0 <= receiver.clock.now_s() - receiver.retest_s < 3600:
+    if alarms.meter_low and receiver.clock.now_s() - alarms.meter_low.time_s > fingerstick.FRESH_S:
         found.append(("♦", "Meter was low: test again", RED, ""))
     if reading and reading.flags & records.UNCALIBRATED:
         found.append(("⚠", "Uncalibrated: not for dosing", AMBER, ""))

@@ -2,13 +2,15 @@
 
 from vigil import records
 from vigil.alarms import kinds
+from vigil.alarms.fingerstick import FRESH_S
 from vigil.compat import TYPE_CHECKING, const
+from vigil.records import Reading
 
 if TYPE_CHECKING:
     from collections.abc import Callable, Generator, Iterator
 
     from vigil.receiver import Receiver
-    from vigil.records import Event, Reading
+    from vigil.records import Event
     from vigil.seams import Journal
 
 _PAUSE_S = const(11 * 60)  # alarms of one family that are closer than this are one episode
@@ -88,3 +90,7 @@ def _find_reading(journal: "Journal", episode: Episode, now_s: int) -> "Iterator
             episode.reading = reading
         if count % _PER_SLICE == 0:
             yield
+    if episode.kind <= kinds.LOW:
+        for stick in journal.events(episode.start_s - FRESH_S, end_s + 1, records.FINGERSTICK):
+            if not episode.reading or stick.value < episode.reading.mg_dl_x10:
+                episode.reading = Reading(stick.time_s, stick.value)
