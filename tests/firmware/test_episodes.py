@@ -238,6 +238,20 @@ def test_a_repeat_of_low_soon_is_silent_for_90_minutes_unless_it_is_worse():
     )
 
 
+def test_a_repeat_stays_silent_for_six_hours_while_glucose_hovers_near_the_limit():
+    for between, rate, after_min, calls in (
+        (83, -0.4, 20, False),
+        (83, -0.4, 259, False),
+        (83, -0.4, 260, True),
+        (83, -0.5, 20, True),
+        (95, -0.4, 20, True),
+    ):
+        night = Warned()
+        assert night.calls(80, -0.5, 0) and not night.calls(between, 0, 100, False)
+        equal((between, after_min, night.calls(73, rate, after_min)), (between, after_min, calls))
+        assert night.alarms.active() and night.calls(69, 0, 5)
+
+
 def test_quiet_time_ends_by_itself_and_outlasts_a_restart():
     rig = thresholds()
     rig.receiver.alarms.mute(rig.true_s(), 30)

@@ -15,8 +15,11 @@ _LOWER_X10 = const(100)
 _FURTHER_X10 = const(200)  # a warning foretells some fall
 _HIGHER_X10 = const(800)
 _FASTER_Q16 = const(1 << 16)
+_STEADY_Q16 = const(1 << 15)
 _SIGNAL_IS_BACK_S = const(30 * 60)
 _REPEAT_S = const(90 * 60)
+_HOVER_S = const(270 * 60)  # longer still, while glucose stays steady and near the limit
+_HOVER_X10 = const(250)
 _FORMAT = "<5hii"
 SAVED_BYTES = const(18)
 
@@ -54,6 +57,9 @@ class Episodes:
             return value >= limit_mg_dl * 10 + _RECOVERED_X10 or value <= answered - _LOWER_X10
         if kind == kinds.LOW_SOON:
             is_faster = now.low_soon and self._rate_q16 <= self._answered_rate_q16 - _FASTER_Q16
+            hovers = value < low_mg_dl * 10 + _HOVER_X10 and self._rate_q16 > -_STEADY_Q16
+            if now.now_s >= self._repeats_until_s and not hovers:
+                return True
             return is_faster or value >= max(answered, low_mg_dl * 10) + _FAR_FROM_LOW_X10
         if kind == kinds.HIGH:
             return value <= high_mg_dl * 8 or 0 < answered <= value - _HIGHER_X10  # a fifth under the limit
@@ -62,7 +68,7 @@ class Episodes:
         return now.now_s - self._heard_since_s >= _SIGNAL_IS_BACK_S
 
     def may_repeat(self, now_s: int) -> bool:
-        return now_s < self._repeats_until_s
+        return self._repeats_until_s > 0 and now_s < self._repeats_until_s + _HOVER_S
 
     def is_repeat(self, now_s: int) -> bool:
         """Whether a "Low soon" would only say again what the wearer has answered."""
