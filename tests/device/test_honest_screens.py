@@ -101,6 +101,23 @@ def test_home_risk_and_advice_agree_about_insulin_with_no_food():
         equal(bench.inspector.problems, [])
 
 
+def test_a_far_low_that_the_sensor_belies_is_neither_warned_of_nor_denied():
+    for levels, is_warned in (
+        ((150, 150, 149, 148, 147, 145, 143, 141, 139, 136), True),  # as 2 U would
+        ((150, 151, 150, 151, 150, 151, 150, 151, 150, 151), False),
+    ):
+        bench = wearing(150, 151, 150, 150)
+        log(bench, BOLUS, 2000)
+        assert "Low later?" in read(bench)
+        follow(bench, *levels)
+        text = read(bench)
+        equal(("Low later?" in text, "isk" in text), (is_warned, False))
+        assert "Risk of a low later" in read(bench, "risk.Risk")
+        assert "No insulin" in read(bench, "advice.Dose", 0)
+    follow(bench, 146, 140, 134)
+    assert "Low later?" in read(bench), bench.read()
+
+
 def test_a_gross_excess_warns_without_therapy_settings_and_a_covered_meal_does_not():
     for carbs_x10 in (0, 1200):
         bench = wearing(120, 121, 120, 121, carb_ratio_g_x10=0, sensitivity_mg_dl=0)

@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 
 RECENT_S = const(15 * 60)  # a reading or a fingerstick is current, and sugar has yet to show
 SOON_MIN = const(120)
+_DOUBTED_AFTER_MIN = const(60)
+_UNEXPLAINED_MIN = const(120)
 _FALL_S = const(45 * 60)
 _GROSS_X10 = const(-2000)  # where the curve ends
 _GROSS_UNFED_X10 = const(-400)
@@ -210,7 +212,7 @@ class Ledger:
             level_x10, change_x10 = min(level_x10 or stick_x10, stick_x10), min(change_x10, 0)
         self.is_low = 0 < level_x10 < self.low_x10
         self.curve_x10: list[int] = []
-        self.low_in_min = -1
+        self.low_in_min, self.is_low_doubted = -1, False
         if not level_x10:
             return
         therapy, on_board, sugar = self.therapy, self._with_insulin(), Lags(action.SUGAR_LAG_MIN)
@@ -233,6 +235,13 @@ class Ledger:
                 break
         if therapy.is_guess and not self.is_low_soon():
             self.low_in_min = -1
+        # Glucose that holds up against its insulin tells of unlogged food, or of a sensitivity set too high.
+        rise_x10 = 10 * _UNEXPLAINED_MIN * (rate - action.explained(therapy, on_board))
+        self.is_low_doubted = (
+            self.low_in_min > _DOUBTED_AFTER_MIN
+            and min(self.curve_x10) + rise_x10 >= self.low_x10
+            and not self.is_low_soon()
+        )
 
 
 def _treated_a_low(food: "Food") -> bool:

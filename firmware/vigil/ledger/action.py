@@ -104,6 +104,12 @@ class OnBoard:
         return round(self.insulin.left() * 1000)
 
 
+def explained(settings: "Settings | Therapy", on_board: OnBoard) -> float:
+    """The mg/dL a minute that food and insulin account for now."""
+    food_u = on_board.carbs.outflow_per_min() * 10 / settings.carb_ratio_g_x10
+    return settings.sensitivity_mg_dl * (food_u - on_board.insulin.outflow_per_min())
+
+
 def predict(
     settings: "Settings | Therapy", modes: list[tuple[float, float, float]], on_board: OnBoard, carbs_g: float
 ) -> list[tuple[float, list[float]]]:
@@ -112,11 +118,11 @@ def predict(
     per_g = per_u * 10 / settings.carb_ratio_g_x10
     insulin, carbs = on_board.insulin, on_board.carbs
     effects = [per_g * grams - per_u * u for grams, u in zip(carbs.released(carbs_g), insulin.released())]
-    explained = per_g * carbs.outflow_per_min() - per_u * insulin.outflow_per_min()
+    expected = explained(settings, on_board)
     total = sum(mode[0] for mode in modes)
     futures = []
     for probability, mg_dl, rate in modes:
-        to_come = (rate - explained) * _TREND_MIN
+        to_come = (rate - expected) * _TREND_MIN
         settled, fade, curve = mg_dl + to_come, exp(-STEP_MIN / _TREND_MIN), []
         for effect in effects:
             to_come *= fade

@@ -129,6 +129,8 @@ def risk_level(receiver: "Receiver", engine: "Engine") -> tuple[int, bool]:
     # The table knows nothing of insulin, and the screen must contradict neither the alarm nor the advice.
     least = 2 if engine.forecaster.low_soon else 0
     if ledger and ledger.low_in_min >= 0:
+        if ledger.is_low_doubted and not (least or (is_low and level > 0)):
+            return -1, True  # too unlikely to warn of, too possible to reassure
         least = max(least, 1 + ledger.is_low_soon() * (1 + (ledger.low_in_min <= 60)))
     return (max(level if is_low else 0, least), True) if least else (level, is_low)
 
