@@ -7,10 +7,13 @@ import errno
 import struct
 import sys
 
+import micropython
 import vfs
 
 _ARCHIVE = "/vigil.zip"
 _MOUNT = "/firmware"
+_FILE = (0x8000,) + (0,) * 9
+_FOLDER = (0x4000,) + (0,) * 9
 
 
 class _Archive:
@@ -38,20 +41,20 @@ class _Archive:
     def umount(self) -> None:
         pass
 
+    # MicroPython takes any exception in here, Ctrl-C too, to mean "no such file". Machine code is never
+    # interrupted, so long as it calls no bytecode.
+    @micropython.native
     def stat(self, path: str) -> tuple:
-        return (0x8000 if self._start(path) else 0x4000,) + (0,) * 9
+        if path not in self._starts:
+            raise OSError(errno.ENOENT)
+        return _FILE if self._starts[path] else _FOLDER
 
     def open(self, path: str, mode: str) -> object:
         """The loader stops at the end of a module by itself, so the archive can stand in for it."""
-        start = self._start(path)
+        self.stat(path)
         file = open(_ARCHIVE, "rb")  # noqa: SIM115
-        file.seek(start)
+        file.seek(self._starts[path])
         return file
-
-    def _start(self, path: str) -> int:
-        if path not in self._starts:
-            raise OSError(errno.ENOENT)
-        return self._starts[path]
 
 
 try:

@@ -1,11 +1,14 @@
 """`vigil flash`, `pull` and `config`, with real mpremote on the socket of an emulator started here."""
 
 import csv
+import io
 import json
 import socket
 import subprocess
 import sys
 import time
+import zipfile
+from types import SimpleNamespace
 
 import pytest
 
@@ -14,6 +17,7 @@ from vigil.records import CARBS, CLOCK, Event, Reading
 from vigil.store.journal import Journal
 from vigil.store.settings import Settings
 from vigil.store.slots import Slots
+from vigil_host import paths
 from vigil_host.data.trace import START_S
 from vigil_host.deploy import boards, bundle
 from vigil_host.deploy.usb import console, deploy, session, suitability
@@ -42,7 +46,7 @@ def wait_for(condition, seconds=300):
 
 
 def read_with_mpremote(port, path):
-    """It tries once, for ten seconds, and its Ctrl-C is lost on a board that is just restarting."""
+    """It waits ten seconds, which the emulated board's restart can outlast on a busy machine."""
     command = [sys.executable, "-m", "mpremote", "connect", port, "resume", "cat", path]
     for _ in range(8):
         done = subprocess.run(command, capture_output=True, timeout=300)
@@ -72,9 +76,10 @@ def test_flash_a_bare_board_then_pull_and_configure_it_while_it_runs(vigil, tmp_
             assert ask("status")["faults"] == ["memory"]
             ask("log carbs 450 0 =toast")
         assert vigil("pull", "--port", port, "--out", tmp_path / "pulled")[0] == 0
-        assert vigil("config", "--port", port, "mmol=on", "high_mg_dl=200", "--json")[:2] == (
+        assert vigil("config", "--port", port, "mmol=on", "high_mg_dl=200", "--json") == (
             0,
             json.dumps({"mmol": True, "high_mg_dl": 200}, indent=2) + "\n",
+            "",
         )
         saved = read_with_mpremote(port, ":data/state/settings.v1")
     assert b'"high_mg_dl": 200' in saved and b'"low_mg_dl": 80' in saved
@@ -89,6 +94,43 @@ def test_flash_a_bare_board_then_pull_and_configure_it_while_it_runs(vigil, tmp_
         "=toast"
     ]
     assert not any(KEY in path.read_bytes() for path in (tmp_path / "pulled").rglob("*.*"))
+
+
+@pytest.mark.slow
+def test_ctrl_c_is_heard_while_an_import_searches_the_archive():
+    emulated.require()
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w") as archive:
+        archive.writestr("vigil/units.mpy", b"")
+    main = b"""
+while 1:
+    try:
+        while 1:
+            try: import missing
+            except ImportError: pass
+    except KeyboardInterrupt: print("heard")
+"""
+    mounting = (paths.BOARDS_DIR / "stock" / "boot.py").read_bytes() + b"sys.path[:] = [_MOUNT]"
+    chip = emulated.bare({"vigil.zip": packed.getvalue(), "boot.py": mounting, "main.py": main}).chip
+    assert chip.run(0.5, lambda: chip.connected)
+    chip.run(0.05)
+    for turn in range(20):
+        chip.run(0.002 + turn * 0.00013)
+        chip.send(b"\x03")
+        chip.read_until(b"heard", 0.02)
+
+
+def test_what_a_client_said_before_it_hung_up_reaches_the_emulated_chip():
+    from vigil_host.emulator import server
+
+    heard = []
+    chip = SimpleNamespace(received=bytearray(b"unread"), send=heard.append)
+    ours, theirs = socket.socketpair()
+    with ours:
+        theirs.sendall(b"restart")
+        theirs.close()
+        server._exchange(chip, ours, 0)
+    assert heard == [b"restart"]
 
 
 # The rest use a tiny firmware that starts the watchdog, since the real one takes a minute to copy.

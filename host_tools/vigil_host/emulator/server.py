@@ -5,7 +5,7 @@ import socket
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from vigil_host.emulator.chip import Chip
 
@@ -48,16 +48,15 @@ def _run_a_slice(chip: Chip) -> float:
 
 def _exchange(chip: Chip, client: socket.socket, wait_s: float) -> socket.socket | None:
     """Returns the client, unless it has gone."""
-    try:
+    with suppress(ConnectionError):  # its last words, often "restart", may still wait to be read
         client.sendall(chip.received)
-        chip.received.clear()
+    chip.received.clear()
+    with suppress(ConnectionError):
         if not select.select([client], [], [], wait_s)[0]:
             return client
         if data := client.recv(65536):
             chip.send(data)
             return client
-    except ConnectionError:
-        pass
     client.close()
     return None
 

@@ -23,7 +23,8 @@ from vigil_host.errors import VigilError
 DEVICE_DIR = Path(__file__).with_name("device")
 PATIENCE_S = 120  # a board answers at once, but an emulated one is some thirty times slower
 _PIECE_BYTES = 3072
-_ATTEMPTS = 3
+_ATTEMPTS = 3  # of ten seconds each
+_EMULATED_ATTEMPTS = 12  # in three, an emulated board is not a second into its start
 _FEED_EVERY_S = 1
 _NEXT_PIECE = b"\x06"
 
@@ -117,7 +118,7 @@ def stopped(port: str) -> Iterator["Session"]:
 
 def _enter_raw_repl(transport: Any) -> None:
     # Opening the port restarts some boards, and a Ctrl-C is lost if it meets an interrupt handler.
-    for _ in range(_ATTEMPTS):
+    for _ in range(_EMULATED_ATTEMPTS if "://" in transport.device_name else _ATTEMPTS):
         with contextlib.suppress(TransportError), contextlib.redirect_stdout(io.StringIO()):
             transport.enter_raw_repl(soft_reset=False)
             # mpremote's own soft reset waits ten seconds, which an emulated board's boot.py can outlast.
