@@ -64,6 +64,9 @@ class Clock:
         self.now_s()
         return self._uptime_s * 1000 + self._ms
 
+    def since_ms(self, time_s: int) -> int:
+        return (self.now_s() - time_s) * 1000 + self._ms
+
     def local_s(self, time_s: int | None = None) -> int:
         time_s = self.now_s() if time_s is None else time_s
         return time_s + self.offset_s + (self._hint_s if time_s >= self.resumed_s + self.skipped_s else 0)

@@ -34,6 +34,10 @@ def is_resting(sim):
     return not sim.device.meter.is_on("radio")
 
 
+def clock_error_s(sim):
+    return sim.status()["local_s"] - (sim.now - datetime(2000, 1, 1)).total_seconds()
+
+
 def rested(sim):
     """Ends 100 s after a reading."""
     sim.wear([120] * 3)
@@ -55,7 +59,30 @@ def test_it_sleeps_between_readings_and_is_there_for_a_sudden_low(sleep_clock_pc
         assert sim.buzzes_within(0.5)
         assert values(sim) == [120] * 13 + [50]
         assert (len(sim.device.boots), sim.sensor.pairings, sim.status()["faults"]) == (1, 1, [])
-        assert abs(sim.status()["local_s"] - (sim.now - datetime(2000, 1, 1)).total_seconds()) < 3
+        assert abs(clock_error_s(sim)) < 3
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("sleep_clock_pct", [-2, 2])
+def test_a_gap_moves_neither_the_readings_times_nor_the_clock(sleep_clock_pct):
+    with saving(sleep_clock_pct=sleep_clock_pct) as sim:
+        sim.wear([120] * 3)
+        with sim.out_of_range():
+            sim.run(2 * 3600)
+        sim.wear([120] * 4)
+        times_s = [reading.time_s for reading in sim.stored().readings]
+        assert [time_s - times_s[0] for time_s in times_s] == [0, 300, 600, 8100, 8400, 8700, 9000]
+        assert (sim.status()["age_s"], clock_error_s(sim)) == (0, 0)
+
+
+def test_after_a_restart_a_fast_sensor_does_not_pull_the_clock():
+    with Simulator(sensor={"drift_ppm": 10_000}) as sim:
+        sim.wear([120])
+        sim.reboot(100)
+        sim.run(200)
+        sim.reading(120)
+        sim.wear([120] * 22)
+        assert abs(clock_error_s(sim)) < 5
 
 
 @pytest.mark.parametrize(
@@ -74,6 +101,13 @@ def test_it_rests_with_other_sensors_and_fetches_a_reading_that_came_early(optio
         sim.reading(50)
         assert sim.buzzes_within(30)
         assert values(sim) == [120, 120, 120, 50]
+
+
+@pytest.mark.parametrize("private", ["bonded", "always"])
+def test_it_goes_on_saving_with_a_sensor_whose_address_changes(private):
+    with saving(sensor={"private": private}) as sim:
+        sim.wear([120] * 4)
+        assert share(sim, "radio", lambda: sim.wear([120] * 2)) < 0.02
 
 
 def test_it_is_off_unless_chosen_and_takes_effect_at_once():
@@ -166,7 +200,7 @@ def test_after_a_missed_reading_it_keeps_listening_and_then_looks_in_often_enoug
         rested(sim)
         sim.radio.in_range = not is_away
         sim.run(250)
-        assert share(sim, "radio", lambda: sim.run(240)) == pytest.approx(1)
+        assert share(sim, "radio", lambda: sim.run(240 if is_away else 60)) == pytest.approx(1)
         assert sim.status()["saving"] == "missed"
         assert is_away or "Power saving paused" in sim.evaluate(NOTICES)
         sim.run(120)
@@ -176,6 +210,19 @@ def test_after_a_missed_reading_it_keeps_listening_and_then_looks_in_often_enoug
         sim.radio.in_range = True
         sim.reading(50)
         assert sim.buzzes_within(30)
+
+
+@pytest.mark.parametrize(("gap_s", "late_s"), [(900, 0.5), (1000, 25)])
+def test_after_a_gap_it_is_there_on_the_old_beat_and_soon_rests_on_a_new_one(gap_s, late_s):
+    with saving() as sim:
+        sim.wear([120] * 4)
+        sim.run(gap_s)
+        sim.reading(120)
+        sim.run(late_s)
+        assert len(values(sim)) == 5
+        assert share(sim, "radio", lambda: sim.run(300 - late_s)) < 0.12
+        sim.reading(50)
+        assert sim.buzzes_within(0.5)
 
 
 def test_a_sensor_that_does_not_advertise_between_readings_gets_its_link_kept():

@@ -1,8 +1,11 @@
 """The link to the sensor, made only for each reading while power is being saved."""
 
+import asyncio
+
 from vigil.alarms import kinds
 from vigil.compat import TYPE_CHECKING, const
 from vigil.power.schedule import Schedule
+from vigil.sensor.central import LinkError
 from vigil.sensor.collector import Collector
 
 if TYPE_CHECKING:
@@ -14,9 +17,13 @@ if TYPE_CHECKING:
 _SHORTEST_REST_MS = const(5000)
 _LONGEST_SET_UP_MS = const(8000)
 _OVERDUE_MS = const(30_000)
-_SILENT_MS = const(6 * 60_000)  # overdue for this long, the sensor is looked in on instead
+# Overdue for this long, the sensor is looked in on instead: if it cannot be reached, or says it has nothing.
+_UNHEARD_MS = const(6 * 60_000)
+_SILENT_MS = const(2 * 60_000)
+_NEAR_BEAT_MS = const(2000)
 _BETWEEN_LOOKS_MS = const(20_000)
 _SEARCH_MS = const(3000)
+_LONGEST_SEARCH_MS = const(6000)
 _UNPAIRED_MS = const(3_600_000)
 _FAILURE = const(3)  # each visit that succeeds takes one off
 _TOO_MANY = const(7)
@@ -32,8 +39,8 @@ class PacedCollector(Collector):
         self._receiver = receiver
         self._is_open = False  # so that a reading can only have come by itself
         self._newest_min = -1
-        self._set_up_ms = self._look_ends_ms = self._unsuited_until_ms = self._failures = 0
-        super().__init__(ble, receiver.slots, receiver.clock, receiver)
+        self._set_up_ms = self._left_ms = self._look_ends_ms = self._unsuited_until_ms = self._failures = 0
+        super().__init__(ble, receiver.slots, receiver.clock, receiver, receiver)
         self.schedule.due_ms = receiver.clock.uptime_ms()
 
     def saving(self) -> str:
@@ -45,12 +52,11 @@ class PacedCollector(Collector):
             return "unsuited"
         if self._is_low():
             return "low"
-        overdue_ms = now_ms - self.schedule.due_ms
-        if overdue_ms > _SILENT_MS or not self.name:
+        if self._is_silent(now_ms) or not self.name:
             return "on"
         if not self.schedule.ready_ms:
             return "learning"
-        return "missed" if overdue_ms > _OVERDUE_MS else "on"
+        return "missed" if now_ms - self.schedule.due_ms > _OVERDUE_MS else "on"
 
     def review(self) -> None:
         """Time has passed, which may have ended a reason to keep the radio on."""
@@ -61,6 +67,11 @@ class PacedCollector(Collector):
         if self.is_resting and self._is_needed():
             self._central.wake()
 
+    def slept(self, ms: int) -> int:
+        """By how much to correct the clock for a nap of this length."""
+        self._history.is_led |= self.schedule.is_settled()
+        return self.schedule.slept(ms)
+
     def switch_off(self) -> None:
         self._central.stop()
 
@@ -70,9 +81,12 @@ class PacedCollector(Collector):
             self._newest_min = session.newest_min
             now_ms, interval_ms = self._clock.uptime_ms(), 60_000 * self.interval_min
             if self._is_open:
-                self.schedule.heard(now_ms, interval_ms)
+                age_ms = self._clock.since_ms(session.time_s(self._newest_min))
+                self.schedule.heard(now_ms, interval_ms, age_ms if self._history.is_led else None)
             else:
-                self.schedule.fetched(now_ms, interval_ms, self._newest_min == before_min + self.interval_min)
+                is_on_beat = self._newest_min == before_min + self.interval_min
+                self.schedule.fetched(now_ms, interval_ms, is_on_beat, now_ms - self._left_ms)
+            self._history.is_led &= self._receiver.settings.power_saving
         super().publish()
 
     def _change(self, choice: "Choice") -> None:
@@ -88,6 +102,11 @@ class PacedCollector(Collector):
             return True
         return bool(reading and reading.mg_dl_x10 < 10 * receiver.limits()[0])
 
+    def _is_silent(self, now_ms: int) -> bool:
+        return now_ms - self.schedule.due_ms > (
+            _SILENT_MS if self._feed and self.schedule.ready_ms else _UNHEARD_MS
+        )
+
     def _is_needed(self) -> bool:
         feed = self._feed
         is_busy = self.is_scanning or self.calibration == "pending" or (feed and feed.has_request())
@@ -100,14 +119,20 @@ class PacedCollector(Collector):
         now_ms, schedule = self._clock.uptime_ms(), self.schedule
         if not self.name:
             return now_ms + _UNPAIRED_MS
-        if now_ms - schedule.due_ms > _SILENT_MS:  # it may come back on any beat
-            return now_ms + _BETWEEN_LOOKS_MS if self._is_open or now_ms >= self._look_ends_ms else 0
+        if self._is_silent(now_ms):
+            if not self._is_open:
+                return now_ms + _BETWEEN_LOOKS_MS if now_ms >= self._look_ends_ms else 0
+            # It may come back at any moment, but most likely on its old beat: be there for that.
+            over_in_ms = (schedule.due_ms + _NEAR_BEAT_MS - now_ms) % (60_000 * self.interval_min)
+            rest_ms = min(over_in_ms - 2 * _NEAR_BEAT_MS - self._set_up_ms, _BETWEEN_LOOKS_MS)
+            return now_ms + rest_ms if rest_ms > _NEAR_BEAT_MS else 0
         wake_ms = schedule.ready_ms - self._set_up_ms
         return wake_ms if self._is_open and wake_ms > now_ms + _SHORTEST_REST_MS else 0
 
     async def _rest(self, choice: "Choice") -> None:
         central, clock, wake_ms = self._central, self._clock, self._rest_until_ms()
-        self._is_open = False
+        if self._is_open:
+            self._is_open, self._left_ms = False, clock.uptime_ms()
         await central.disconnect()
         central.stop()
         self.is_resting = True
@@ -145,11 +170,23 @@ class PacedCollector(Collector):
         finally:
             self._is_open = False
 
+    async def _hear(self, choice: "Choice") -> bytes:
+        search = self._finder.search(choice, lambda: choice is not self._choice)
+        try:
+            address: bytes | None = await asyncio.wait_for_ms(search, _LONGEST_SEARCH_MS)
+        except asyncio.TimeoutError:
+            address = None
+        if not address:
+            raise LinkError("")
+        return address
+
     async def _visit(self, feed: "Feed", choice: "Choice", address: bytes) -> None:
         """If it fails, the sensor is searched for and its service discovered anew."""
         central, began_ms = self._central, self._clock.uptime_ms()
         try:
             central.start()
+            if address != choice.address:  # it is a private one, and has changed since
+                address = await self._hear(choice)
             await self._connect(choice, address)
             await feed.resume()
         except Exception:

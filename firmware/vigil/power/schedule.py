@@ -2,9 +2,12 @@
 
 from vigil.compat import const
 
-_LEAST_MARGIN_MS = const(700)
+_LEAST_MARGIN_MS = const(400)
 _AFTER_FETCH_MS = const(10_000)
+_LONGEST_UNSEEN_MS = const(30_000)
 _MOST_JITTER_MS = const(4000)
+_MID_SECOND_MS = const(500)
+_WANDER_DIVISOR = const(400)  # over hours, a corrected sleep clock may still be out by one part in this
 _MOST_ERROR_PPM = const(50_000)
 _LEAST_SLEEP_MS = const(20_000)  # less says too little about the sleep clock
 _LONGEST_SPAN = const(3)  # intervals: over more, a slip of a whole one could pass for drift
@@ -26,6 +29,10 @@ class Schedule:
         self._lessons = 0
         self._unchecked_ms = 0  # slept before the first lesson
 
+    def is_settled(self) -> bool:
+        """Whether the beat is known, and the sleep from before that has been accounted for."""
+        return bool(self._heard_ms and self.ready_ms and (self._lessons > 1 or not self._unchecked_ms))
+
     def slept(self, ms: int) -> int:
         """By how much to correct the clock for a nap of this length."""
         self._slept_ms += ms
@@ -33,19 +40,24 @@ class Schedule:
         self._ahead_ms -= repaid_ms
         return (500_000 - ms * self.error_ppm) // 1_000_000 - repaid_ms
 
-    def heard(self, now_ms: int, interval_ms: int) -> None:
-        """A reading came by itself, so this is the moment at which the sensor measures."""
+    def heard(self, now_ms: int, interval_ms: int, age_ms: "int | None" = None) -> None:
+        """A reading came by itself, so the sensor measures now. `age_ms` is its age by the time line."""
         now_ms -= self._ahead_ms
         span = (now_ms - self._heard_ms + interval_ms // 2) // interval_ms
         late_ms = 0
         if self._heard_ms and 0 < span <= _LONGEST_SPAN:
             late_ms = now_ms - self._heard_ms - span * interval_ms
             if self._learn(late_ms):
-                gained_ms = late_ms + self._unchecked_ms // 1000 * self.error_ppm // 1000
+                unchecked_ms = self._unchecked_ms if self._lessons == 1 else 0
+                gained_ms = late_ms + unchecked_ms // 1000 * self.error_ppm // 1000
                 self._ahead_ms += gained_ms
                 now_ms -= gained_ms
-                self._unchecked_ms = 0
             self._jitter_ms += (min(abs(late_ms), _MOST_JITTER_MS) - self._jitter_ms) // 8
+        wander_ms = _MOST_JITTER_MS + self._slept_ms // _WANDER_DIVISOR
+        if age_ms is not None and age_ms - max(self._ahead_ms, 0) < wander_ms:
+            # It was stamped about now. Steering by that, small errors and those of a gap do not add up.
+            now_ms += self._ahead_ms - age_ms + _MID_SECOND_MS
+            self._ahead_ms = age_ms - _MID_SECOND_MS
         # After a late reading, the next may be on the old beat or on the new.
         margin_ms = _LEAST_MARGIN_MS + 2 * self._jitter_ms + max(late_ms, 0)
         if self._lessons < 2:
@@ -56,14 +68,18 @@ class Schedule:
         self.due_ms = now_ms + interval_ms
         self.ready_ms = self.due_ms - margin_ms
 
-    def fetched(self, now_ms: int, interval_ms: int, is_on_beat: bool) -> None:
-        """A reading was found waiting. `is_on_beat`: by the sensor's minutes, one interval after the last."""
+    def fetched(self, now_ms: int, interval_ms: int, is_on_beat: bool, unseen_ms: int = 60_000) -> None:
+        """A reading was found waiting, which was not there `unseen_ms` ago.
+
+        `is_on_beat`: by the sensor's minutes, it is one interval after the last.
+        """
         now_ms -= self._ahead_ms
         if is_on_beat and self._was_heard and now_ms < self.due_ms + _AFTER_FETCH_MS:
             self.due_ms = min(self.due_ms, now_ms) + interval_ms
             self.ready_ms = self.due_ms - _AFTER_FETCH_MS
         else:
-            self.due_ms, self.ready_ms = now_ms + interval_ms, 0
+            self.due_ms = now_ms + interval_ms
+            self.ready_ms = self.due_ms - unseen_ms - _MOST_JITTER_MS if unseen_ms < _LONGEST_UNSEEN_MS else 0
         self._was_heard = False
 
     def _learn(self, late_ms: int) -> bool:

@@ -178,4 +178,4 @@ class Supply:
     def _woke(self, slept_ms: int) -> None:
         self._buttons.look()
         if self.link:
-            self._receiver.clock.adjust(self.link.schedule.slept(slept_ms))
+            self._receiver.clock.adjust(self.link.slept(slept_ms))

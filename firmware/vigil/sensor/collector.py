@@ -14,10 +14,8 @@ from vigil.sensor.service import Traits
 from vigil.sensor.session import NEVER, WARM_UP_MIN
 
 if TYPE_CHECKING:
-    from typing import Any
-
     from vigil.clock import Clock
-    from vigil.seams import Radio, Sink
+    from vigil.seams import Logbook, Radio, Sink
     from vigil.sensor.meter import Meter
     from vigil.store.slots import Slots
 
@@ -25,9 +23,13 @@ _CGM_SERVICE = const(0x181F)
 
 
 class Collector(Peer):
+    """`logbook` takes a meter's results. Without one there is no meter."""
+
     is_followed = False
 
-    def __init__(self, ble: "Radio", slots: "Slots", clock: "Clock", listener: "Sink") -> None:
+    def __init__(
+        self, ble: "Radio", slots: "Slots", clock: "Clock", listener: "Sink", logbook: "Logbook | None" = None
+    ) -> None:
         bonds = Bonds(slots)
         super().__init__(Central(ble, bonds), bonds, slots, clock, "sensor", _CGM_SERVICE)
         self.state = "unpaired"
@@ -43,7 +45,8 @@ class Collector(Peer):
         self.dropped_packets = 0
         self.traits = Traits(self.name)
         self.meter: Meter | None = None
-        self._meter_task: Any = None
+        self._meter_task: asyncio.Task[None] | None = None
+        self._logbook = logbook
         self._listener = listener
         self._history = History(slots, clock, listener, self.name if self._choice.has_connected else "")
         self._calibration = Calibration()
@@ -69,7 +72,7 @@ class Collector(Peer):
         try:
             paired = Choice(slot="meter")
             paired.load(self._slots)
-            if paired.name:
+            if paired.name and self._logbook:
                 try:
                     self.open_meter()
                 except MemoryError:
@@ -80,12 +83,13 @@ class Collector(Peer):
                 self._meter_task.cancel()
 
     def open_meter(self) -> "Meter":
-        """Its code is loaded only now. The listener must also be a `Logbook`."""
+        """Its code is loaded only now."""
+        if not self._logbook:
+            raise ValueError("there is no logbook for a meter's results")
         if not self.meter:
             from vigil.sensor.meter import Meter
 
-            receiver: Any = self._listener
-            self.meter = Meter(receiver, self._central, self._bonds)
+            self.meter = Meter(self._logbook, self._central, self._bonds)
             self._meter_task = asyncio.create_task(self.meter.keep())
         return self.meter
 

@@ -30,10 +30,14 @@ class History:
         # Offsets outside this range are not fit for dosing.
         self.calibrated_min = (0, NEVER)
         self.was_calibrated = False  # an accepted calibration has been seen since the boot
+        # The receiver sleeps, so the sensor has the better clock. Where the two differ the time line gives
+        # way, and readings get the times that they would have had.
+        self.is_led = False
         self._slots = slots
         self._clock = clock
         self._listener = listener
-        self._slack_s = 0  # by how much the time line may still be behind after a restart
+        self._slack_s = 0  # by how much the time line may still be behind after a restart,
+        self._slack_until_min = 0  # until a reading later than this has shown it
         self._saved_min = 0
         session = Session(paired_name, 0, 0, 0)
         data = slots.load(_SLOT)
@@ -103,7 +107,7 @@ class History:
         self.ledger.clear()
         self.is_seeded = True
         self.calibrated_min = (0, NEVER)
-        self.was_calibrated = False
+        self.was_calibrated = self.is_led = False
         self._slack_s = self._saved_min = 0
         return session
 
@@ -119,15 +123,18 @@ class History:
             return
         if not clock.is_certain or time_s - clock.now_s() > self._tolerance_s(session, offset_min):
             clock.confirm(time_s)
-            self._slack_s = 60
+            self._slack_s, self._slack_until_min = 60, offset_min
         self._take_up_slack(time_s)
-        session.shows(offset_min, clock.now_s())
+        if not (self.is_led and self.is_fresh(session, offset_min)):
+            session.shows(offset_min, clock.now_s())
 
     def _take_up_slack(self, time_s: int) -> None:
         """The offset that set the clock was rounded down, so some of this lead is the receiver's lag."""
         now_s = self._clock.now_s()
         jump_s = min(time_s - now_s, self._slack_s)
-        if jump_s > 0:
+        if self.is_led:
+            self._clock.advance_to(time_s)
+        elif jump_s > 0:
             self._slack_s -= jump_s
             self._clock.advance_to(now_s + jump_s)
 
@@ -143,6 +150,8 @@ class History:
         live = may_be_live and last_min >= session.newest_min
         if live:
             self._take_up_slack(session.time_s(last_min))
+            if last_min > self._slack_until_min:  # any later lead is the sensor's drift
+                self._slack_s = 0
             session.reached(last_min, self._clock.now_s())
             session.newest_min = last_min
             self._clock.advance_to(session.time_s(last_min))
