@@ -225,6 +225,16 @@ def test_battery_and_sensor_alarms_rise_as_the_end_nears():
         rig.receiver.acknowledge()
 
 
+def test_a_short_session_is_ending_only_in_its_last_quarter():
+    for run_h, left_min, is_ending in ((20, 1190, False), (20, 310, False), (20, 290, True), (1, 50, False)):
+        rig = thresholds()
+        link = rig.receiver.link
+        link.ends_s = rig.true_s() + 60 * left_min
+        link.started_s = link.ends_s - 3600 * run_h
+        rig.follow(120)
+        equal(rig.active(), ["sensor_ending"] * is_ending)
+
+
 def test_what_can_wait_until_morning_does():
     rig = thresholds(local_s=MIDNIGHT_S + 7 * 3600 - 600)
     rig.receiver.link.calibration_due = True

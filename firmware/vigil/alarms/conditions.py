@@ -48,6 +48,7 @@ class Situation:
         self.interval_s = 300
         self.sensor_is_faulty = False
         self.sensor_left_s: int | None = None
+        self.sensor_started_s: int | None = None
         self.calibration_due = False
         self.battery_pct = -1
         self.battery: Gauge | None = None
@@ -164,8 +165,9 @@ def judge_silence(now: Situation, settings: "Settings", after_low: bool, verdict
 def judge_upkeep(now: Situation, settings: "Settings", verdicts: list[int]) -> None:
     # What can wait until morning does not start at night.
     can_wait = LINGERING if is_night(settings, now.minute_of_day) else MET
-    left_s = now.sensor_left_s
-    if left_s is None or left_s > _ENDING_S:
+    left_s, started_s = now.sensor_left_s, now.sensor_started_s
+    # A short session is not said to be ending before its last quarter.
+    if left_s is None or left_s > _ENDING_S or (started_s and 3 * left_s > max(now.now_s - started_s, 0)):
         verdicts[kinds.SENSOR_ENDING] = GONE
     else:
         verdicts[kinds.SENSOR_ENDING] = (

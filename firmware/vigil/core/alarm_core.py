@@ -170,6 +170,7 @@ class AlarmCore(Archive):
         now.sensor_left_s = None if link.ends_s is None else link.ends_s - now_s
         if link.state == "ended":
             now.sensor_left_s = 0
+        now.sensor_started_s = link.started_s
         now.calibration_due = link.calibration_due
         now.battery_pct = self.battery_pct
         try:
