@@ -8,6 +8,7 @@ from support.exports import events, load
 from support.layouts import at, table, zipped
 from vigil.records import BASAL, BOLUS, CARBS, LONG_ACTING
 from vigil_host.data import doses, importers
+from vigil_host.data.importers import values
 from vigil_host.errors import VigilError
 
 CARELINK = (
@@ -86,6 +87,26 @@ def test_a_temporary_profile_ends_when_its_duration_does(read):
     stop = {"eventType": "Temp Basal", "absolute": 0, "duration": 60}
     items = (0, switch(1)), (0, stop), (60, switch(1, percentage=150, duration=120)), (300, {"insulin": 2})
     assert days(read(nightscout(*items))) == [(2, 5)]
+
+
+def test_a_temporary_basal_with_a_length_and_no_rate_is_a_warning(read):
+    bare, dose = {"eventType": "Temp Basal"}, (60, {"insulin": 2})
+    assert read(nightscout((0, bare | {"duration": 30}), dose)).left_out
+    assert not read(nightscout((0, bare | {"duration": 0}), dose)).left_out
+
+
+@pytest.mark.parametrize("length", ["7,200,000.0", "7.200.000,0", "7\xa0200\xa0000,0", "7,200,000"])
+def test_a_duration_may_have_thousands_marks(read, length):
+    rows = [{"time": at(0) + "Z", "type": "basal", "rate": 1, "duration": length}]
+    assert days(read(table("time|type|uploadId|rate|duration", rows))) == [(0, 2)]
+    assert [values.number(text) for text in ("227,000.5", "227.000,5", "1,800")] == [227000.5, 227000.5, 1.8]
+
+
+def test_a_translated_paradigm_may_have_more_columns_than_its_own(read):
+    names = [f"Q{column}" for column in range(41)]
+    names[1:3], names[23], names[30:32] = ("Dato", "Tid"), "Qa (gram)", ("Qb (mmol/l)", "ISIG")
+    when = {"Dato": "14.03.25", "Tid": "00:00:00"}
+    assert days(read(table("|".join(names), [when | {"Q32": 30}, when | {"Q12": 6}]))) == [(6, 24)]
 
 
 def test_tidepools_objects_may_be_printed_by_python(read):

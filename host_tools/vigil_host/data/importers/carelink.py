@@ -55,7 +55,7 @@ class _Reader:
         self.selected = header.find("bolus volume selected")
         self.bolus_time = header.find("bolus duration")
         self.bolus_number = header.named("bolus number")
-        self.day_total = header.find("^daily insulin total")
+        self.day_total = header.find("^daily insulin total|^tages gesamtinsulin")
         self.source = header.find("bolus source")
         self.carbs = header.find("bwz carb input|kh eingabe", _GRAMS)
         self.exchanges = header.find("bwz carb input|kh eingabe", without=_GRAMS)
@@ -64,7 +64,9 @@ class _Reader:
         self.raw_type = header.named("raw type")
         self.raw = header.named("raw values")
         self.alarm = header.find("^(alarm|alert)$")
-        if header.find(r"\bisig\b") == 31 and self.sensor == 30 and len(header.names) == _PARADIGM_WIDTH:
+        is_wide = len(header.names) >= _PARADIGM_WIDTH
+        # A 640G has its sensor in the same place, and its meter one column earlier.
+        if header.find(r"\bisig\b") == 31 and self.sensor == 30 and is_wide and 4 not in levels:
             self._as_paradigm(header)
         self.unit = book.unit(table, self.sensor)
         self.meter_unit = book.unit(table, self.meter, self.unit)

@@ -20,7 +20,7 @@ _TIMES = ("date", "created_at", "dateString", "sysTime", "timestamp", "mills")
 _OFFSET = re.compile(r"\d:\d\d(:\d\d(\.\d+)?)?\s?(GMT|UTC)?[-+]\d\d")
 _COUNT = re.compile(r"\d+(\.\d*)?|\d\.\d{7,}[eE]\+?\d+")
 # A 670G's, which its uploader sends as temporary rates. Between them it gives nothing, and not the schedule.
-_MICRO_BOLUS = re.compile(r"(?i)micro ?bolus:? (\d+(?:[.,]\d+)?) ?U")
+_MICRO_BOLUS = re.compile(r"(?i)micro\s?bolus:?\s(\d+(?:[.,]\d+)?)\s?U")
 LEAST_SGV = 13  # below it, Dexcom's error codes
 _DOSES = ("insulin", "enteredinsulin", "carbs", "absolute", "rate")
 
@@ -103,8 +103,10 @@ class _Reader:
         book, rate = self.book, item["absolute"] or item["rate"]
         if book.source is None:  # Vigil's own rates hold until the next
             book.basal(Basal.SCHEDULED, rate)
-        elif rate or not item["percent"]:  # with neither, it cancels the one before
-            book.basal(Basal.TEMPORARY, rate or 0, minutes * bool(rate))
+        elif minutes and not (rate or item["percent"]):
+            book.leave_out("temporary basals without their rate")
+        elif rate or not item["percent"]:  # with no rate and no length, it cancels the one before
+            book.basal(Basal.TEMPORARY, rate or 0, minutes)
         else:
             book.basal(Basal.PERCENT, 100 + values.number(item["percent"]), minutes)
 

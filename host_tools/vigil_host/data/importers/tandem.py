@@ -35,7 +35,7 @@ def _in_english(header: Header) -> Header:
 def is_hourly(header: Header) -> bool:
     """A row for each day, and a column for the basal of each hour."""
     hours = [name.split(" ")[0].lstrip("0") for name in header.folded[2:]]
-    is_clock = len(hours) == _HOURS and hours[1:12] == [str(hour) for hour in range(1, 12)]
+    is_clock = len(hours) >= _HOURS and hours[1:12] == [str(hour) for hour in range(1, 12)]
     return is_clock and header.find(words.SERIAL) == 0
 
 

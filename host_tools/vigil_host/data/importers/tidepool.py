@@ -33,7 +33,7 @@ def matches(header: Header) -> bool:
 def _nested(item: dict[str, str], key: str) -> str:
     """Outside JSON files, an object is the text of one cell, as JSON or as Python prints it."""
     outer, *_, inner = key.split(".")
-    match = re.search(rf"""["']{inner}["']: ?["']?([\w.]+)""", item[outer])
+    match = re.search(rf"""["']{inner}["']:\s?["']?([\w.]+)""", item[outer])
     return item[key] or (match[1] if match else "")
 
 

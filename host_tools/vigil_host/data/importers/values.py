@@ -17,7 +17,8 @@ _LEAST_MG_DL, _MOST_MG_DL = 10, 1000
 _NUMBER = r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d{1,3})?"
 _LONGEST_NUMBER = 48
 _QUANTITY = re.compile(rf"([<>]?)=? ?({_NUMBER}) ?(\D*)")
-_GROUPED = re.compile(r"[1-9]\d{0,2}(?:([.,])\d{3}(?:\1\d{3})+|(?:\s\d{3})+)")  # 1,800 could be a decimal
+# Thousands, and any decimals after another mark. 1,800 alone could be a decimal.
+_GROUPED = re.compile(r"([1-9]\d{0,2}(?:([.,])\d{3}(?:(?:\2\d{3})+|(?=[.,]))|(?:\s\d{3})+))((?!\2)[.,]\d+)?")
 _SUFFIXES = ("", "g", "grams", "u", "iu", "ie", "unit", "units", "u h", "min")
 _MISSING = {"", "na", "n a", "nan", "null", "none", "nil"}
 
@@ -52,7 +53,10 @@ def _split(text: str) -> tuple[str, float, str] | None:
 
 @lru_cache(maxsize=4096)
 def number(text: str) -> float:
-    parts = _split(re.sub(r"\D", "", text) if _GROUPED.fullmatch(text) else text.replace("\u2212", "-"))
+    grouped = _GROUPED.fullmatch(text)
+    parts = _split(
+        re.sub(r"\D", "", grouped[1]) + (grouped[3] or "") if grouped else text.replace("\u2212", "-")
+    )
     if not parts or parts[0] or words.fold(parts[2]) not in _SUFFIXES or parts[2].startswith("-"):
         raise BadValue(f"{quoted(text)} is not a number")
     if abs(parts[1]) > 1e15:
