@@ -38,6 +38,7 @@ _USAGE = {
     "cgm": "cgm HEX",
 }
 _SCAN_S = const(20)
+_AHEAD_MIN = (30, 60, 90, 120)
 _LATEST_LOCAL_S = 2_100_000_000  # 2066: the offset must fit in 32 bits
 
 
@@ -156,5 +157,11 @@ def _status(receiver: "Receiver") -> "dict[str, Any]":
         status["risk_q8"] = engine.risk_q8
         status["ea1c_x1000"] = engine.ea1c.pct_x1000
         if forecaster.ready:
-            status["forecast_x10"] = [forecaster.mg_dl_x10(minutes) for minutes in (30, 60, 90, 120)]
+            status["forecast_x10"] = [forecaster.mg_dl_x10(minutes) for minutes in _AHEAD_MIN]
+        if ledger:
+            from vigil.ledger.outlook import Outlook
+
+            outlook = Outlook(ledger, engine, any(kind <= kinds.LOW_SOON for kind in alarms.active()))
+            if outlook.is_ready:  # as the graphs draw it
+                status["shown_x10"] = [outlook.band_x10(minutes)[1] for minutes in _AHEAD_MIN]
     return status

@@ -114,6 +114,7 @@ def test_a_low_is_worded_for_a_carer_too():
         sim.press("up")
         sim.run(2)
         assert shows(sim.screen(), "Needs fast sugar") and shows(sim.screen(), "not on the site")
+        assert shows(sim.screen(), "g for 70 kg")
 
 
 def test_a_site_whose_readings_are_old_from_the_start_is_a_lost_signal():

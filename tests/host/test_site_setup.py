@@ -158,6 +158,7 @@ def test_each_failure_is_explained_before_any_board_is_stopped(vigil, tmp_path):
             for base in ("", "/reports")
             for page in ("/report", "/admin/", "/profile/index.html", "/clock/bgclock", "/api/v3/entries")
         ),
+        (f"https://a.test/ns/{TOKEN}/", "https://a.test", "/ns/api/v1/entries/sgv.json", TOKEN),
         ("https://a.test/food/api/v1", "https://a.test", "/food/api/v1/entries/sgv.json", ""),
         ("http://192.168.1.9:17580/sgv.json", "http://192.168.1.9:17580", "/sgv.json", ""),
     ],
@@ -187,6 +188,17 @@ def test_plain_http_is_refused_beyond_the_home():
     address.check_plain(plan, "192.168.0.2")
     with pytest.raises(VigilError, match="use https://"):
         address.check_plain(plan, "203.0.113.9")
+
+
+def test_an_address_given_as_a_file_is_not_repeated(vigil):
+    status, _, text = vigil("sim", f"http://127.0.0.1:9/?token={TOKEN}")
+    assert status == 2 and "--follow" in text and TOKEN not in text
+
+
+def test_the_list_of_settings_keeps_each_name_apart_from_its_range(vigil):
+    rows = dict(line.split(None, 1) for line in vigil("config", "--list")[1].splitlines())
+    assert rows["morning_carb_ratio_g_x10"] == "10 to 1500 tenths; default 0, not entered"
+    assert rows["low_mg_dl"] == "60 to 100; default 70"
 
 
 def test_a_first_try_that_fails_stops_the_simulator_and_leaves_nothing(vigil, tmp_path, monkeypatch):

@@ -55,8 +55,9 @@ def run(args: argparse.Namespace) -> None:
     if args.json:
         output.print_json(shown)
         return
+    width = max(24, *(len(name) + 2 for name in shown))
     for name, value in shown.items():
-        print(f"{name:<24}{value if isinstance(value, str) else json.dumps(value)}")
+        print(f"{name:<{width}}{value if isinstance(value, str) else json.dumps(value)}")
 
 
 def _parse(items: list[str]) -> tuple[list[str], dict[str, Any]]:
@@ -101,7 +102,8 @@ def _describe(name: str) -> str:
         return f"true or false; default {json.dumps(default)}"
     if kind == "str":
         return f"{' or '.join(allowed[0])}; default {default}"
-    return f"{allowed[0]} to {allowed[1]}; default {default}"
+    unit = " thousandths of a unit" if "_mu" in name else " tenths" if name.endswith("_x10") else ""
+    return f"{allowed[0]} to {allowed[1]}{unit}; default {default}" + ", not entered" * (default < allowed[0])
 
 
 def _exchange(port: str, changes: dict[str, Any], site: config_site.Change) -> dict[str, Any]:

@@ -105,6 +105,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    if str(args.file).lower().startswith(("http:/", "https:/")):  # not repeated: it may hold a token
+        raise VigilError("FILE is a site's address: put --follow before it")
     if args.headless != bool(args.out):
         raise VigilError("--headless and --out DIR go together")
     if args.headless and (args.factory_new or args.port is not None):

@@ -22,6 +22,9 @@ from vigil_host.sim.live.simulator import LiveSimulator, Outside
 OPTION = "follow"
 _PATIENCE_S = 8  # the receiver itself waits longer
 _CHECKSUM_BYTES = 4
+_ASSUMED = (
+    "Sugar for a low is suggested for an adult. For a child add --set weight_kg=N; for mmol/L, --set mmol=on."
+)
 
 
 def add_options(group: argparse._ArgumentGroup) -> None:
@@ -65,6 +68,8 @@ def outside(args: argparse.Namespace) -> Outside | None:
             _warn(f"{address.site_of(plan)}: refuses this token; going on with the one that was kept")
         if not probe.is_current:
             _warn(f"{address.site_of(plan)}: {found}")
+    if not before and not any(item.startswith("weight_kg=") for item in args.set):
+        print(_ASSUMED, file=sys.stderr)
     return _Following(probe.plan, probe.roots())
 
 

@@ -41,7 +41,9 @@ def parse(address: str, token: str = "", name: str = "") -> tuple[Plan, str]:
     if values.is_numeric(host):
         _check_numeric(host)
     usual_port = 443 if parts.scheme == "https" else 80
-    base, in_api, _ = parts.path.partition("/api/v1")
+    path, _, last = parts.path.rstrip("/").rpartition("/")
+    pasted = last if _TOKEN.fullmatch(last) else ""  # after the slash, without "?token="
+    base, in_api, _ = (path if pasted else parts.path).partition("/api/v1")
     base = base if in_api else _PAGE.sub("", base)
     is_xdrip = not in_api and base.endswith("/sgv.json")
     plan = {
@@ -55,7 +57,7 @@ def parse(address: str, token: str = "", name: str = "") -> tuple[Plan, str]:
         "set_up_s": int(time.time()) - _UNIX_2000_S,
     }
     within = parse_qs(parts.query).get("token", [""])[0] or unquote(parts.password or parts.username or "")
-    token = token.strip() or within
+    token = token.strip() or within or pasted
     return plan | logins(token)[0], token
 
 

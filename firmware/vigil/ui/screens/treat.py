@@ -38,6 +38,7 @@ class Treat(Menu):
         above, figure, below = "Take fast sugar now", (str(grams), "g"), "Juice, sweets or glucose tablets"
         if words.followed(self.receiver):
             above, below = "Needs fast sugar now", "Logged here, not on the site"
+            figure = str(grams), f"g for {self.receiver.settings.weight_kg} kg"  # carers follow children too
         if self._check_s:
             above, figure = "Check again in", (str((self._check_s - clock.now_s() + 59) // 60), "min")
             if clock.is_set:

@@ -21,6 +21,11 @@ _SLICE_S = 20
 _EDGE_S = 0.06  # the least that a button stays down or up
 _HANDLING_S = 4  # real time lasts this long after a press
 _SETTLING_S = 0.4  # even while paused
+_MISHAPS = {  # switched off, and on
+    "out_of_range": ("back in range", "out of range"),
+    "sensor_broken": ("sensor mended", "sensor broken"),
+    "power_cut": ("power restored", "power cut"),
+}
 
 
 class Bench:
@@ -125,6 +130,8 @@ class Bench:
             if not isinstance(value, bool):
                 raise VigilError(f"{action} is true or false")
             switches[action](value)
+            if action in _MISHAPS:
+                self.running.scene.tell(_MISHAPS[action][value])
         elif action in ("press", "release"):
             self._work_button(value, action == "press")
         elif action == "speed":

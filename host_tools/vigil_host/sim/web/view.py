@@ -4,6 +4,7 @@ from bisect import bisect_left, bisect_right
 from typing import Any
 
 from vigil import records
+from vigil.alarms import kinds
 from vigil_host.sim.lives import DAY_S, GeneratedLife
 from vigil_host.sim.plan import Running
 from vigil_host.sim.web.bench import Bench
@@ -11,6 +12,7 @@ from vigil_host.sim.web.bench import Bench
 _FORECAST_MIN = (30, 60, 90, 120)
 _LONGEST_ECHO_S = 2  # of sound, for a page that has been away
 _STORY_LINES = 30
+_ONE_MARK_S = 15 * 60
 _DEEDS = {
     records.CARBS: ("eat", 10, "g"),
     records.BOLUS: ("dose", 1000, "U"),
@@ -24,8 +26,8 @@ def state(bench: Bench, since_s: float, known_plot: str) -> dict[str, Any]:
     device = sim.device
     is_generated = isinstance(life, GeneratedLife)
     deeds = bisect_right(life.deeds, sim.now_s, key=lambda deed: deed.time_s)
-    has_forecast = "forecast_x10" in (scene.status or ())
-    counts = (bench.run_number, deeds, len(scene.samples), len(scene.onsets), len(scene.story), has_forecast)
+    ahead_x10 = (scene.status or {}).get("shown_x10", ())
+    counts = (bench.run_number, deeds, len(scene.samples), len(scene.onsets), len(scene.story), *ahead_x10)
     plot = "-".join(map(str, counts))
     since_s = min(max(since_s, sim.now_s - _LONGEST_ECHO_S), sim.now_s)
     return {
@@ -70,18 +72,11 @@ def _plot(running: Running, deeds: int) -> dict[str, Any]:
 
     samples = [one for one in last_day(scene.samples) if not one.flags & records.NO_VALUE]
     forecast = []
-    if samples and scene.status and (ahead_x10 := scene.status.get("forecast_x10")):
+    if samples and scene.status and (ahead_x10 := scene.status.get("shown_x10")):
         forecast = [(samples[-1].time_s, samples[-1].mg_dl_x10 / 10)]
         forecast += [
             (forecast[0][0] + 60 * at, x10 / 10) for at, x10 in zip(_FORECAST_MIN, ahead_x10, strict=True)
         ]
-    marks = []
-    for deed in life.deeds[max(deeds - 500, 0) : deeds]:
-        if deed.kind in _DEEDS and deed.value and deed.time_s > sim.now_s - DAY_S:
-            name, scale, unit = _DEEDS[deed.kind]
-            marks.append(
-                (deed.time_s, name, f"{round(deed.value / scale, 0 if unit == 'g' else 1):g} {unit}")
-            )
     story = scene.story[-_STORY_LINES:] + [
         (at_s, f"alarm: {kind}") for at_s, kind in scene.onsets[-_STORY_LINES:]
     ]
@@ -90,7 +85,23 @@ def _plot(running: Running, deeds: int) -> dict[str, Any]:
         "sensor": [(one.time_s, one.mg_dl_x10 / 10) for one in samples],
         "estimate": [(one.time_s, one.estimate_mg_dl) for one in samples],
         "forecast": forecast,
-        "deeds": marks,
-        "alarms": last_day(scene.onsets),
+        "deeds": _marks(life.deeds[max(deeds - 500, 0) : deeds], sim.now_s - DAY_S),
+        "alarms": sorted(last_day(scene.onsets), key=lambda onset: (onset[0], -kinds.NAMES.index(onset[1]))),
         "story": [(life.time_text(at_s), what) for at_s, what in sorted(story, reverse=True)[:_STORY_LINES]],
     }
+
+
+def _marks(deeds: list[records.Event], after_s: float) -> list[tuple[int, str, str]]:
+    """Deeds that are close together are added up, or the last one's label would pass for the whole."""
+    groups: dict[int, list[list[int]]] = {kind: [] for kind in _DEEDS}
+    for deed in deeds:
+        if deed.kind in _DEEDS and deed.value and deed.time_s > after_s:
+            of_kind = groups[deed.kind]
+            if not of_kind or deed.time_s - of_kind[-1][0] > _ONE_MARK_S:
+                of_kind.append([deed.time_s, 0])
+            of_kind[-1][1] += deed.value
+    return sorted(
+        (time_s, name, f"{round(total / scale, 0 if unit == 'g' else 1):g} {unit}")
+        for kind, (name, scale, unit) in _DEEDS.items()
+        for time_s, total in groups[kind]
+    )

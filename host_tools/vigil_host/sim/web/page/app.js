@@ -105,6 +105,7 @@ function showHistory() {
 
 // Somebody may be relying on a live receiver: once it has stopped, show no number, and do not keep quiet.
 function warnOfStop() {
+  write($("link"), "stopped");
   if (!state.is_live) return;
   $("screen").style.visibility = "hidden";
   const now_s = Math.floor(performance.now() / 1000);
@@ -128,8 +129,8 @@ async function poll() {
   const is_mute = state.is_live && !sound.is_enabled();
   complain(state.stopped_because || refusal || (is_mute ? "Click this page once, or your browser will not play the alarms." : ""));
   $("screen").style.visibility = "";
-  if (state.stopped_because) warnOfStop();
   showDevice();
+  if (state.stopped_because) warnOfStop();
   if (!unsent) showControls();
   showHistory();
 }
