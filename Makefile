@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/ready
-PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist loadfile --no-loadscope-reorder
+PYTEST := $(BIN)/pytest -q -n auto --dist loadfile --no-loadscope-reorder
 # The public data sets and the speed baseline are optional, and not part of the project.
 VIGIL_REFERENCE ?= ../shared
 BASELINE ?= $(wildcard $(VIGIL_REFERENCE)/tools/float_imm.py)

@@ -18,6 +18,10 @@ from support import needs
 from vigil_host import runtime
 from vigil_host.cli import main
 
+# Before numpy loads: on our small matrices its threads only spin, for minutes if the cores are busy.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+
 TESTS = Path(__file__).parent
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")

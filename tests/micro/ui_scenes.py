@@ -70,6 +70,9 @@ def _advise(receiver, carbs_x10):
         answer.formula_mu = answer.meal_mu + answer.correction_mu + answer.on_board_mu
         answer.dose_mu, answer.limited_by = (49950, "maximum") if is_extreme else (3500, "")
         answer.insulin_on_board_mu, answer.carbs_on_board_g = 800 - answer.on_board_mu, 8
+        if not is_extreme:  # as the other screens have them
+            ledger = receiver.ledger()
+            answer.insulin_on_board_mu, answer.carbs_on_board_g = ledger.insulin_mu, ledger.carbs_g
         answer.curve_x10 = [
             1100 + (reading.mg_dl_x10 - 1100 + 16 * at) * (24 - at) ** 2 // 576 + at * (24 - at) ** 3 // 70
             for at in range(25)

@@ -29,6 +29,7 @@ def _unload(package_name: str, wanted: list[str]) -> bool:
     for attribute, value in list(package.__dict__.items()) if package else ():
         if type(value) is type(sys):
             name = package_name + "." + attribute
-            if name not in wanted and sys.modules.pop(name, None):
+            if name in sys.modules and name not in wanted:
+                del sys.modules[name]
                 delattr(package, attribute)
     return len(sys.modules) < count
