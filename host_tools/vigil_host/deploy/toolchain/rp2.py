@@ -15,9 +15,10 @@ _C_SOURCES = (".c", ".cpp", ".h", ".hpp", ".cmake", ".S")
 _BARE_MANIFEST = 'freeze("$(PORT_DIR)/modules")\ninclude("$(MPY_DIR)/extmod/asyncio")\n'
 # Viper code for this chip holds 32-bit constants that it reads by word, yet MicroPython 1.25 freezes it on
 # any even address: half the functions would then compute with wrong constants, and nothing would crash.
-_WORD_ALIGN_FROZEN_CODE = """
+# Sharing equal constants between modules saves 3 KB.
+_FROZEN_CODE_OPTIONS = """
 set_source_files_properties(${CMAKE_BINARY_DIR}/frozen_content.c
-    PROPERTIES COMPILE_OPTIONS "-Daligned(n)=aligned((n)<4?4:(n))")
+    PROPERTIES COMPILE_OPTIONS "-Daligned(n)=aligned((n)<4?4:(n));-fmerge-all-constants")
 """
 
 
@@ -42,7 +43,7 @@ def _program(board: Board, files: freezing.Sources, kind: str, c_modules: Sequen
             f"{board.name}: Debian has no sources for its radio; set MICROPY_DIR to a MicroPython checkout"
         )
     tree = sources.micropython_dir()
-    variant = steps.digest(sources.identity(tree), _header(board, tree), *c_modules)
+    variant = steps.digest(sources.identity(tree), _header(board, tree), _FROZEN_CODE_OPTIONS, *c_modules)
     home = steps.folder(f"{board.name}-{variant}")
     product = home / kind / f"{steps.digest(files, *map(_c_digest, c_modules))}.bin"
     if not steps.is_kept(product):
@@ -75,7 +76,7 @@ def _derive_board(board: Board, tree: Path, folder: Path) -> None:
             (folder / path.name).write_bytes(path.read_bytes())
     (folder / "mpconfigboard.h").write_text(_header(board, tree))
     with open(folder / "mpconfigboard.cmake", "a") as file:
-        file.write(_WORD_ALIGN_FROZEN_CODE)
+        file.write(_FROZEN_CODE_OPTIONS)
 
 
 def _check_alignment(program: Path, home: Path) -> None:

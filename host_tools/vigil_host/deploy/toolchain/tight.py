@@ -3,13 +3,16 @@
 import ast
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from itertools import count, product
 from string import ascii_letters, digits
 
 _NATIVE = re.compile(rb"^ *@micropython\.native(?=\r?$)", re.MULTILINE)
 _PRIVATE_NAME = re.compile(rb"\b_[A-Za-z]\w{3,}")
 _ATTRIBUTE = re.compile(rb"\.(_\w+)")
+_FOREIGN_ATTRIBUTE = re.compile(rb"(?<!\bself)\.(_\w+)")
+_CLASS = re.compile(rb"^ *class (\w+)", re.MULTILINE)
+_BASES = re.compile(rb"^ *class \w+\(([^)]*)\)", re.MULTILINE)
 _CAPITALS = re.compile(rb"\b[A-Z][A-Z0-9_]+\b")
 _CONSTANT = re.compile(rb"^([A-Z]\w+) = const\(", re.MULTILINE)
 # Their constants are of use only to each other, and `folding` has written those in.
@@ -31,13 +34,29 @@ def tightened(sources: dict[str, bytes]) -> dict[str, bytes]:
     kept |= {path: _unexported(text, mentions) for path, text in kept.items() if path.startswith(_INNER)}
     everything = b"\n".join(kept.values())
     names = set(_PRIVATE_NAME.findall(everything)) - _spelled_out(everything)
-    attributes = names & set(_ATTRIBUTE.findall(everything))
+    attributes = names & set(_ATTRIBUTE.findall(everything)) - _kept_to_one_module(kept.values())
     short = dict(zip(sorted(attributes), _short_names(), strict=False))
     return {path: _shortened(text, short, names - attributes) for path, text in kept.items()}
 
 
+def _kept_to_one_module(sources: Collection[bytes]) -> set[bytes]:
+    """Private names that can never meet another module's on one object."""
+    everything = b"\n".join(sources)
+    modules = Counter(name for text in sources for name in set(_PRIVATE_NAME.findall(text)))
+    bases = Counter(name for text in sources for name in _bases(text))
+    shared = set(_FOREIGN_ATTRIBUTE.findall(everything))
+    for text in sources:
+        if any(bases[name] > (name in _bases(text)) for name in _CLASS.findall(text)):  # extended elsewhere
+            shared.update(_PRIVATE_NAME.findall(text))
+    return {name for name, count in modules.items() if count == 1} - shared
+
+
+def _bases(source: bytes) -> set[bytes]:
+    return set(re.findall(rb"\w+", b" ".join(_BASES.findall(source))))
+
+
 def _shortened(source: bytes, attributes: dict[bytes, bytes], others: set[bytes]) -> bytes:
-    """An attribute has one name everywhere. The others are the module's own, so all modules share a few."""
+    """`attributes` have one name everywhere. The others are the module's own, so all modules share a few."""
     own = sorted(others.intersection(_PRIVATE_NAME.findall(source)))
     short = attributes | {name: b"_%d" % number for number, name in enumerate(own)}
     return _PRIVATE_NAME.sub(lambda name: short.get(name[0], name[0]), source)
