@@ -1,5 +1,6 @@
 """Short names must not make two attributes of one object into one."""
 
+from vigil_host.deploy.toolchain import freezing
 from vigil_host.deploy.toolchain.tight import tightened
 
 BASE = b"""
@@ -30,3 +31,7 @@ def test_a_base_a_subclass_and_an_outsider_keep_their_attributes_apart():
     child.set(), alone.set(), found["mark"](child)
     assert (child.first(), child.second(), len(vars(child))) == (1, 2, 3)
     assert set(vars(alone)) < set(vars(child))  # but unrelated classes share a name
+
+
+def test_the_names_inside_micropythons_own_ssl_stay():
+    assert b"context._context.verify_callback" in freezing.frozen_sources(is_tight=True)["vigil/net/site.py"]

@@ -41,10 +41,9 @@ def tightened(sources: dict[str, bytes]) -> dict[str, bytes]:
 
 def _kept_to_one_module(sources: Collection[bytes]) -> set[bytes]:
     """Private names that can never meet another module's on one object."""
-    everything = b"\n".join(sources)
     modules = Counter(name for text in sources for name in set(_PRIVATE_NAME.findall(text)))
     bases = Counter(name for text in sources for name in _bases(text))
-    shared = set(_FOREIGN_ATTRIBUTE.findall(everything))
+    shared: set[bytes] = set()
     for text in sources:
         if any(bases[name] > (name in _bases(text)) for name in _CLASS.findall(text)):  # extended elsewhere
             shared.update(_PRIVATE_NAME.findall(text))
@@ -83,7 +82,7 @@ def _short_names() -> Iterator[bytes]:
 
 
 def _spelled_out(source: bytes) -> set[bytes]:
-    """The names that must stay: those in a string, or of something imported."""
+    """The names that must stay: those in a string, imported, or of another object, which may be a library's."""
     found = {node.name.encode() for node in ast.walk(ast.parse(source)) if isinstance(node, ast.alias)}
     found.update(name for text in _strings(source) for name in _PRIVATE_NAME.findall(text))
-    return found | {b"_machine"}  # MicroPython's own
+    return found | set(_FOREIGN_ATTRIBUTE.findall(source))
