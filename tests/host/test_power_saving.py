@@ -75,6 +75,23 @@ def test_a_gap_moves_neither_the_readings_times_nor_the_clock(sleep_clock_pct):
         assert (sim.status()["age_s"], clock_error_s(sim)) == (0, 0)
 
 
+def test_a_lost_notification_is_asked_for_soon_and_teaches_the_sleep_clock_nothing():
+    with saving() as sim:
+        sim.run(40)
+        sim.reading(120)
+        sim.wear([120] * 4)
+        sim.sensor.lose = 1
+        sim.wear([120])
+        sim.sensor.lose = 0
+        sim.run(25)
+        assert len(values(sim)) == 6
+        sim.run(275)
+        sim.reading(120)
+        sim.wear([120] * 3)
+        assert abs(clock_error_s(sim)) < 2
+        assert sim.evaluate("shell.receiver.link.schedule.error_ppm") == pytest.approx(5000, abs=500)
+
+
 def test_after_a_restart_a_fast_sensor_does_not_pull_the_clock():
     with Simulator(sensor={"drift_ppm": 10_000}) as sim:
         sim.wear([120])

@@ -37,7 +37,7 @@ class PacedCollector(Collector):
         self.is_resting = False
         self.schedule = Schedule()
         self._receiver = receiver
-        self._is_open = False  # so that a reading can only have come by itself
+        self._is_open = False  # connected, and set up
         self._newest_min = -1
         self._set_up_ms = self._left_ms = self._look_ends_ms = self._unsuited_until_ms = self._failures = 0
         super().__init__(ble, receiver.slots, receiver.clock, receiver, receiver)
@@ -80,7 +80,7 @@ class PacedCollector(Collector):
         if session and session.newest_min != before_min and self._feed:
             self._newest_min = session.newest_min
             now_ms, interval_ms = self._clock.uptime_ms(), 60_000 * self.interval_min
-            if self._is_open:
+            if self._newest_min == self._feed.unasked_min:
                 age_ms = self._clock.since_ms(session.time_s(self._newest_min))
                 self.schedule.heard(now_ms, interval_ms, age_ms if self._history.is_led else None)
             else:

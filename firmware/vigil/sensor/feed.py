@@ -55,6 +55,7 @@ class Feed:
         self.can_calibrate = False
         self.has_run = True  # False for a sensor whose session was never started
         self.wants_start = False
+        self.unasked_min = -1  # the offset of the last reading that came by itself
         self.problem = ""  # why a connected sensor gives no readings
         self._name = link.name
         self._link = link
@@ -65,7 +66,7 @@ class Feed:
         self._service = Service(central, self._on_malformed, link.traits)
         self._backfill = Backfill(self._service, history, listener.on_backfill)
         self._session: Session | None = None  # once this sensor's status has been matched to it
-        self._is_leaving = self._has_started = self._has_told_time = False
+        self._is_leaving = self._is_asking = self._has_started = self._has_told_time = False
         self._opened_s = clock.now_s()
         self._status_min = 0
         self._candidate: codec.Record | None = None  # newer than any delivered, but of doubtful age
@@ -89,7 +90,10 @@ class Feed:
         """Go on after a pause, on a new connection."""
         await self._service.reopen()
         self._central.on_wake = self._on_wake
+        poll_s = self._poll_s
         await self._poll()
+        if poll_s > self._clock.now_s():  # the reading is yet to come, and may still go astray
+            self._poll_s = min(self._poll_s, poll_s)
 
     async def run(self, may_pause: "Callable[[], object]" = bool) -> bool:
         """Until the link is lost or `leave` is called; or, returning True, until idle and `may_pause()`."""
@@ -184,6 +188,8 @@ class Feed:
                 self._audit_soon()
         elif self._history.is_fresh(session, offset_min) and not self.annunciation & codec.STOPPED:
             self._poll_s = self._clock.now_s() + 60 * self._link.interval_min + _GRACE_S
+            if not self._is_asking:
+                self.unasked_min = offset_min
             self._note(record[2])
             self._deliver_newest(session, record)
         else:
@@ -207,7 +213,11 @@ class Feed:
             self._audit_soon()
 
     async def _poll(self) -> None:
-        await self._ask_newest()
+        self._is_asking = True
+        try:
+            await self._ask_newest()
+        finally:
+            self._is_asking = False
         self._diagnose()
 
     async def _ask_newest(self) -> None:
