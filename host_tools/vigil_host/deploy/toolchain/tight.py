@@ -82,7 +82,7 @@ def _short_names() -> Iterator[bytes]:
 
 
 def _spelled_out(source: bytes) -> set[bytes]:
-    """The names that must stay: those in a string, imported, or of another object, which may be a library's."""
+    """The names that must stay: in a string, imported, or of another object, perhaps a library's."""
     found = {node.name.encode() for node in ast.walk(ast.parse(source)) if isinstance(node, ast.alias)}
     found.update(name for text in _strings(source) for name in _PRIVATE_NAME.findall(text))
     return found | set(_FOREIGN_ATTRIBUTE.findall(source))
