@@ -320,3 +320,24 @@ def test_more_insulin_does_not_end_the_hold_after_a_rescue():
     rig.follow(90, 120, 150)
     rig.log(BOLUS, 1500)
     equal((rig.ledger().foods[0].purpose, rig.ledger().after_low), ("meal", True))
+
+
+def test_a_forgotten_dose_does_not_free_a_later_one_for_a_repeat_and_lift_the_need_for_sugar():
+    rig = Worn(170)
+    for age_min in (70, 63):
+        rig.eat(60, 0, 60 * age_min)
+    rig.log(BOLUS, 6000, 41 * 60)
+    before = rig.ledger().sugar_g(), rig.ledger().curve_x10
+    rig.log(BOLUS, 2000, 135 * 60)
+    assert rig.ledger().sugar_g() >= before[0] > 0
+    assert all(now <= then for now, then in zip(rig.ledger().curve_x10, before[1]))
+
+
+def test_a_bolus_for_part_of_a_meal_does_not_call_for_more_than_was_asked():
+    rig = Worn(pen_step_mu=100)
+    rig.eat(60)
+    rig.follow(130, 160, 190)
+    equal(rig.ask(30, True).dose_mu, 3000)
+    for more_mu, most_mu in ((500, 2500), (2500, 0), (2000, 0)):
+        rig.log(BOLUS, more_mu)
+        assert rig.ask(30, True).dose_mu <= most_mu

@@ -161,34 +161,37 @@ def _dose(
 ) -> "Generator[None, None, None]":
     """`meant` is the logged food that the wearer says is this meal."""
     level_x10 = reading.mg_dl_x10
-    left_x10 = max(advice.carbs_x10 - sum(food.meal_x10 - food.owed_x10 for food in meant), 0)
+    left_x10 = max(advice.carbs_x10 - sum(food.dosed_x10 for food in meant), 0)
     advice.held_by, advice.nadir = held_by(ledger, level_x10), ledger.nadir
-    modes, parts_x10, new_x10 = model.modes_of(engine.estimator), [], 0
+    modes, new_x10, is_late = model.modes_of(engine.estimator), 0, False
+    undosed_x10: dict[Food, int] = {}
     for food in ledger.foods:
-        part_x10, dosed_x10 = food.meal_x10, food.meal_x10 - food.owed_x10
+        part_x10, dosed_x10 = food.owed_x10, food.dosed_x10
         was_low, age_s = food.lowest_x10 < food.low_x10, ledger.now_s - food.time_s
+        is_covered = advice.is_logged and not meant and age_s <= MEAL_S  # the meal that was asked about
         if food in meant:  # a meal after all, but for what a low needed, and no larger than was asked
-            part_x10 = min(max(part_x10, food.value - TREATMENT_X10 * was_low), dosed_x10 + left_x10)
-            left_x10 -= part_x10 - dosed_x10
-        elif food.follows_low or (was_low and advice.held_by):
-            part_x10 = dosed_x10
-        if 10 * (part_x10 - dosed_x10) > food.value and age_s < _COVERS_S:
+            part_x10 = min(max(food.value - TREATMENT_X10 * was_low - dosed_x10, 0), left_x10)
+            undosed_x10[food] = part_x10
+            left_x10 -= part_x10
+        elif food.follows_low or (was_low and advice.held_by) or is_covered:
+            undosed_x10[food] = part_x10 = 0
+        if 10 * part_x10 > food.value and age_s < _COVERS_S:
             advice.covers.append((food.time_s, food.value))
-        is_large = food.value - part_x10 > MOST_RESCUE_X10 or food.meal_x10 - part_x10 > SMALL_X10
+        is_large = food.value - dosed_x10 - part_x10 > MOST_RESCUE_X10 or food.owed_x10 - part_x10 > SMALL_X10
         is_doubted = food.tag != records.RESCUE and food.purpose != "repeat" and food not in meant
         if is_large and is_doubted and age_s <= MEAL_S:
             advice.left_out = food.time_s, food.value
-        has_spare_insulin = food.purpose == "rescue" and food.to_fall_x10 and not food.is_treatment()
-        if food in meant and age_s <= REPEAT_S and not (dosed_x10 or has_spare_insulin):
+        if food in meant and age_s <= REPEAT_S:
             # As if asked in time: the rise since then is this meal's, and is not corrected as well.
-            new_x10, part_x10 = new_x10 + part_x10, 0
-            level_x10 = min(level_x10, max(food.level_x10, 10 * ledger.therapy.target_mg_dl))
-        parts_x10.append(part_x10)
-    if new_x10:
+            level_x10, is_late = min(level_x10, max(food.level_x10, 10 * ledger.therapy.target_mg_dl)), True
+            has_spare_insulin = food.purpose == "rescue" and food.to_fall_x10 and not food.is_treatment()
+            if not (dosed_x10 or has_spare_insulin):
+                new_x10, undosed_x10[food] = new_x10 + part_x10, 0
+    if is_late:
         risen = (reading.mg_dl_x10 - level_x10) / 10
         modes = [(share, mg_dl - risen, min(rate, 0)) for share, mg_dl, rate in modes]
     advice.glucose_x10, advice.carbs_x10 = level_x10, new_x10 + advice.unlogged_x10
-    therapy, on_board = ledger.for_dosing(parts_x10)
+    therapy, on_board = ledger.for_dosing(undosed_x10)
     advice.target_mg_dl, advice.exercise_pct = therapy.target_mg_dl, ledger.exercise_pct
     if advice.held_by == "stuck" and not (advice.carbs_x10 or advice.covers):
         advice.refused = "stuck"

@@ -4,7 +4,7 @@ from vigil.compat import TYPE_CHECKING, const
 from vigil.ledger import action
 from vigil.ledger.action import HISTORY_S, Lags, OnBoard
 from vigil.ledger.book import Book
-from vigil.ledger.food import MEAL_S, are_similar, sort_out, treatment_g
+from vigil.ledger.food import MEAL_S, SMALL_X10, are_similar, sort_out, treatment_g
 from vigil.ledger.therapy import Therapy, exercise_cut_pct
 from vigil.records import BASAL, RESCUE
 
@@ -91,7 +91,7 @@ class Ledger:
         """Real logs lack much food, so the curve is believed only if it is gross or a fall bears it out."""
         curve = self.curve_x10
         gross_x10 = (
-            _GROSS_X10 if self.carbs_g >= 5 else _GROSS_UNFED_X10
+            _GROSS_X10 if self._fed_x10 >= 45 else _GROSS_UNFED_X10
         ) + _GROSS_X10 * self.therapy.is_guess
         return 0 <= self.low_in_min <= SOON_MIN and (
             self.low_in_min <= action.STEP_MIN
@@ -113,7 +113,7 @@ class Ledger:
         """
         courses: list[Food] = []
         for food in self.foods[::-1] if carbs_x10 else ():
-            is_meal = food.meal_x10 or food.original or (or_rescue and food.tag != RESCUE)
+            is_meal = food.plain_x10 or food.meal_x10 or food.original or (or_rescue and food.tag != RESCUE)
             is_recent = self.now_s - food.time_s <= MEAL_S or any(each.original is food for each in courses)
             if is_meal and is_recent:
                 courses.insert(0, food)
@@ -121,7 +121,7 @@ class Ledger:
                     total_x10 = sum(each.value for each in choice)
                     if not food.original and are_similar(total_x10, carbs_x10):
                         return choice
-        meals = [food for food in courses if food.meal_x10 or food.original]
+        meals = [food for food in courses if food.plain_x10 or food.original]
         return meals if any(4 * food.owed_x10 > food.value and not food.follows_low for food in meals) else []
 
     def eaten_g(self, within_s: int) -> int:
@@ -131,19 +131,24 @@ class Ledger:
         boluses, since_s = self._book.boluses, self.now_s - within_s
         return sum(boluses[at + 1] for at in range(0, len(boluses), 2) if boluses[at] >= since_s)
 
-    def for_dosing(self, parts_x10: list[int]) -> tuple[Therapy, OnBoard]:
-        """This much of each of `foods`, and settings that allow for exercise.
+    def for_dosing(self, undosed_x10: "dict[Food, int]") -> tuple[Therapy, OnBoard]:
+        """What is on board, and settings that allow for exercise.
 
+        The foods in `undosed_x10` count as that much, besides what their insulin covers.
         Food counts by the ratio that it was eaten under, so a new period neither calls for more nor less.
         """
         book = self._book
         therapy = Therapy(book.settings, book.minute_at(self.now_s), self.exercise_pct)
         on_board, owed = self._with_insulin(), Lags(action.GUT_LAG_MIN)
-        for food, part_x10 in zip(self.foods, parts_x10):
+        for food in self.foods:
             cut_pct = max(self.exercise_pct, exercise_cut_pct(book.activities, food.time_s))
             units_per_x10, age_min = (100 - cut_pct) / 100 / food.ratio_x10, self._age_min(food.time_s)
-            on_board.carbs.put(part_x10 * units_per_x10 * therapy.carb_ratio_g_x10 / 10, age_min, True)
-            owed.put(max(part_x10 - food.meal_x10 + food.owed_x10, 0) * units_per_x10, age_min, True)
+            g_per_x10, doubted_x10 = units_per_x10 * therapy.carb_ratio_g_x10 / 10, food.covered_x10
+            if food not in undosed_x10:
+                doubted_x10 -= food.certain_x10 * action.food_left(self._as_of_s - food.time_s)
+            on_board.carbs.put(undosed_x10.get(food, food.certain_x10) * g_per_x10, age_min, True)
+            on_board.carbs.first += max(doubted_x10, 0) * g_per_x10  # as in the curve
+            owed.put(undosed_x10.get(food, food.owed_x10) * units_per_x10, age_min, True)
         # Logged late, a meal would seem to outlast the insulin that was taken for it.
         on_board.most_owed_mu = round(1000 * owed.left())
         return therapy, on_board
@@ -182,9 +187,11 @@ class Ledger:
                 then = Therapy(book.settings, book.minute_at(food.time_s))
                 food.ratio_x10 = then.carb_ratio_g_x10
                 food.to_fall_x10 = int(10 * then.sensitivity_mg_dl * self._spare_u(food))
-        sort_out(self.foods, book.boluses[:])
-        self.rescues = Lags(action.SUGAR_LAG_MIN)
+        sort_out(self.foods, book.boluses, self._as_of_s)
+        self.rescues, self._fed_x10 = Lags(action.SUGAR_LAG_MIN), 0.0
         for food in self.foods:
+            fed_x10 = food.plain_x10 if food.value > SMALL_X10 else food.certain_x10  # no bolus adds to it
+            self._fed_x10 += fed_x10 * action.food_left(self._as_of_s - food.time_s)
             age_min = self._age_min(food.time_s)
             meals.put(food.meal_x10 / 10, age_min, True)
             if food.purpose != "repeat":
@@ -217,11 +224,11 @@ class Ledger:
             return
         therapy, on_board, sugar = self.therapy, self._with_insulin(), Lags(action.SUGAR_LAG_MIN)
         for food in self.foods:
-            # Food in doubt is as old as its insulin, so that more insulin never lifts the curve.
-            age_min = self._age_min(food.time_s if food.is_sure else food.dosed_s)
-            if food.tag != RESCUE:
-                eaten_x10 = food.value if food.is_sure else food.meal_x10 - food.owed_x10
-                on_board.carbs.put(eaten_x10 * therapy.carb_ratio_g_x10 / food.ratio_x10 / 10, age_min, True)
+            age_min, g_per_x10 = self._age_min(food.time_s), therapy.carb_ratio_g_x10 / food.ratio_x10 / 10
+            if not food.is_sure:  # it acts no faster than a new bolus, so more insulin never lifts the curve
+                on_board.carbs.first += food.believed_x10 * g_per_x10
+            elif food.tag != RESCUE:
+                on_board.carbs.put(food.value * g_per_x10, age_min, True)
             elif food.time_s > self._doubted_s:
                 sugar.put(food.value / 10, age_min, True)
         per_g = therapy.mg_dl_per_g()
@@ -246,7 +253,7 @@ class Ledger:
 
 def _treated_a_low(food: "Food") -> bool:
     """Whatever insulin followed it: more insulin must not end the hold on corrections."""
-    return food.is_treatment() and food.rescue_x10() == food.value
+    return food.is_treatment() and food.rescue_x10(food.to_fall_x10) == food.value
 
 
 def of(

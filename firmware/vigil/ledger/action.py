@@ -104,6 +104,18 @@ class OnBoard:
         return round(self.insulin.left() * 1000)
 
 
+def food_left(age_s: int) -> float:
+    """The share of a meal that has yet to act."""
+    span = max(age_s, 0) / 60 / GUT_LAG_MIN
+    return (1 + span) * exp(-span)
+
+
+def insulin_left(age_s: int) -> float:
+    insulin = Lags(INSULIN_LAG_MIN)
+    insulin.put(1, max(age_s, 0) / 60)
+    return insulin.left()
+
+
 def explained(settings: "Settings | Therapy", on_board: OnBoard) -> float:
     """The mg/dL a minute that food and insulin account for now."""
     food_u = on_board.carbs.outflow_per_min() * 10 / settings.carb_ratio_g_x10
