@@ -78,11 +78,11 @@ class Receiver(AlarmCore):
 
     def shown_x10(self) -> int | None:
         """The large number. An estimate never hides a sensor value that is past a limit."""
-        reading, engine = self.current(), self.outlook()
+        reading = self.current()
         if reading is None:
             return None
-        value = reading.mg_dl_x10
-        if not (engine and self.settings.show_estimate) or reading.is_out_of_range():
+        value, engine = reading.mg_dl_x10, self.settings.show_estimate and self.outlook()
+        if not engine or reading.is_out_of_range():
             return value
         low, high = self.limits()
         if value < low * 10:

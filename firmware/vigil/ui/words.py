@@ -94,15 +94,15 @@ def now(receiver: "Receiver") -> tuple[str, str, int]:
     reading, shown_x10, engine = receiver.current(), receiver.shown_x10(), receiver.outlook()
     if reading is None or shown_x10 is None:
         return NO_VALUE, "", GREY
-    arrow = ""
+    arrow, its_zone = "", zone(receiver, shown_x10)
     if engine and engine.estimator.trend_settled and not reading.is_out_of_range():
         rate_q16 = engine.estimator.rate_q16
-        ledger = receiver.ledger() if zone(receiver, shown_x10) <= units.LOW else None
+        ledger = receiver.ledger() if its_zone <= units.LOW else None
         if ledger and ledger.change_x10 < 0:  # the filter counts on logged sugar that has yet to show
             rate_q16 = min(rate_q16, (ledger.change_x10 << 14) // 25)
         speed = min(abs(rate_q16) >> 16, 3)
         arrow = _ARROWS[3 + (speed if rate_q16 > 0 else -speed)]
-    colour = (RED, RED, WHITE, AMBER)[zone(receiver, shown_x10)]
+    colour = (RED, RED, WHITE, AMBER)[its_zone]
     return level(receiver, shown_x10, reading.flags), arrow, colour
 
 
