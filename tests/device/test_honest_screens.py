@@ -126,6 +126,22 @@ def test_a_gross_excess_warns_without_therapy_settings_and_a_covered_meal_does_n
         equal("Risk of low" in read(bench), not carbs_x10)
 
 
+def test_without_therapy_settings_insulin_that_may_cause_a_low_is_not_little_risk():
+    for dose_mu, carbs_x10, is_little in (
+        (8800, 0, False),
+        (1500, 0, False),
+        (500, 0, True),
+        (6000, 600, True),
+    ):
+        bench = wearing(120, 121, 120, 121, carb_ratio_g_x10=0, sensitivity_mg_dl=0)
+        log(bench, BOLUS, dose_mu)
+        log(bench, CARBS, carbs_x10)
+        equal("isk" in read(bench), is_little)
+        risk = read(bench, "risk.Risk")
+        equal(("Little risk" in risk, "%" in risk, "may take you low" not in risk), (is_little,) * 3)
+        equal(("Safest" in read(bench, "trend.Trend"), bench.inspector.problems), (is_little, []))
+
+
 def test_a_way_back_that_runs_low_is_not_drawn():
     assert "Safest" not in read(wearing(200, 201, 200, 201), "trend.Trend")
 

@@ -219,7 +219,8 @@ class Ledger:
             level_x10, change_x10 = min(level_x10 or stick_x10, stick_x10), min(change_x10, 0)
         self.is_low = 0 < level_x10 < self.low_x10
         self.curve_x10: list[int] = []
-        self.low_in_min, self.is_low_doubted = -1, False
+        self.low_in_min = -1
+        self.may_go_low = self.is_low_doubted = False
         if not level_x10:
             return
         therapy, on_board, sugar = self.therapy, self._with_insulin(), Lags(action.SUGAR_LAG_MIN)
@@ -240,7 +241,10 @@ class Ledger:
             if mg_dl_x10 < self.low_x10:
                 self.low_in_min = step * action.STEP_MIN
                 break
+        self.may_go_low = self.low_in_min >= 0
         if therapy.is_guess and not self.is_low_soon():
+            # The guess is too weak to reassure by: for most people insulin does twice as much.
+            self.may_go_low = self.insulin_mu >= 500 and 2 * min(self.curve_x10) - level_x10 < self.low_x10
             self.low_in_min = -1
         # Glucose that holds up against its insulin tells of unlogged food, or of a sensitivity set too high.
         rise_x10 = 10 * _UNEXPLAINED_MIN * (rate - action.explained(therapy, on_board))

@@ -27,7 +27,7 @@ class Outlook:
 
     def has_chances(self) -> bool:
         """The learned chance of a low would reassure someone whose insulin is about to cause one."""
-        return self.is_ready and self.ledger.low_in_min < 0 and not self.ledger.doubts
+        return self.is_ready and not (self.ledger.may_go_low or self.ledger.doubts)
 
     def forecast_x10(self, minutes: int) -> int | None:
         """The best guess, or None if it may not be shown."""

@@ -112,7 +112,7 @@ class Graph:
                 ahead += map(_byte, outlook.band_x10(minutes))
             self._ahead = bytes(ahead)
         # The path knows nothing of insulin or of a doubted sensor, and is no comfort if it runs low.
-        is_plain = not (outlook.is_warned or outlook.ledger.low_in_min >= 0 or outlook.ledger.doubts)
+        is_plain = not (outlook.is_warned or outlook.ledger.may_go_low or outlook.ledger.doubts)
         if with_path and engine.table and is_plain and engine.estimator.trend_settled:
             path = engine.table.return_path(
                 engine.estimator.glucose_q8, engine.estimator.rate_q16, limit_min=ahead_min

@@ -65,6 +65,8 @@ class Risk(Screen):
             return "Risk of a low later", RED, f"Insulin on board may take you low in {hours} h. {remedy}"
         if engine.risk_q8 < 0:
             return "Risk is off", GREY, "Its table is missing or damaged."
+        if level < 0 and ledger and ledger.may_go_low:
+            return "Risk is not known", AMBER, "Insulin on board may take you low. Keep sugar at hand."
         if level < 0:
             is_doubted = not ledger or engine.estimator.trend_settled
             return (
