@@ -5,6 +5,7 @@ from datetime import datetime
 import pytest
 
 from support.eyes import shows
+from support.meters import EXPOSED, pair_meter, prick
 from vigil import records
 from vigil_host.sim.simulator import Simulator
 
@@ -71,6 +72,23 @@ def test_a_gap_hides_a_48_and_the_records_after_it_have_no_value(sim):
         sim.wear([48, None])
     assert sim.buzzes_within(120)
     assert shows(sim.screen(), "URGENT LOW") and shows(sim.screen(), "You were low.")
+
+
+def test_a_low_that_only_the_bluetooth_meter_saw_is_treated_and_asked_about_after_a_restart():
+    with Simulator(expose=EXPOSED) as sim:
+        sim.wear([120])
+        prick(sim, pair_meter(sim), 48)
+        assert sim.buzzes_within(5) and shows(sim.screen(), "URGENT LOW") and shows(sim.screen(), "Meter")
+        sim.run(2)
+        sim.press("up", "ok")
+        treated_s = sim.now_s
+        sim.reading(120)
+        sim.reboot()
+        for _ in range(4):
+            sim.run_until(sim.now_s + 200)
+            sim.reading(121)
+        assert not sim.motor.since(treated_s + 5)
+        assert sim.buzzes_within(treated_s + 925 - sim.now_s) and shows(sim.screen(), "Meter was 48.")
 
 
 def test_a_night_in_the_70s_wakes_the_wearer_once_in_90_minutes_and_the_low_sounds():
