@@ -30,9 +30,8 @@ class Food:
         self.level_x10 = self.lowest_x10 = self.heading_x10 = UNSEEN_X10
         self.to_fall_x10 = 0  # from spare insulin
         self.ratio_x10 = self.meal_x10 = self.owed_x10 = self.dosed_x10 = 0
-        self.plain_x10 = self.certain_x10 = (
-            0  # the meal by the readings alone, and allowing for spare insulin
-        )
+        self.plain_x10 = 0  # the meal by the readings alone
+        self.certain_x10 = 0  # and allowing for spare insulin
         # What is left of the dosed part, taken to be as old as its insulin: for a dose, and for the curve.
         self.covered_x10: float = 0
         self.believed_x10: float = 0
