@@ -279,6 +279,27 @@ def test_a_new_sensor_can_be_found_and_paired_while_it_rests():
         assert len(values(sim)) == 6
 
 
+@pytest.mark.parametrize("has_reading", [False, True])
+@pytest.mark.parametrize("cause", ["restart", "new sensor"])
+def test_no_beat_is_assumed_after(cause, has_reading):
+    with saving() as sim:
+        sim.wear([120] * 2)
+        sim.run(10)
+        if cause == "restart":
+            sim.power_off()
+        else:
+            sim.new_sensor()
+        sim.run(70)
+        if has_reading:
+            sim.reading(120)
+        sim.run(70)
+        sim.power_on() if cause == "restart" else sim.pair()
+        sim.run(100)
+        assert sim.status()["saving"] == "learning"
+        sim.reading(50)
+        assert sim.buzzes_within(0.5)
+
+
 def test_the_simulator_refuses_a_sleep_that_would_break_the_link():
     with saving() as sim:
         sim.evaluate("setattr(shell.receiver.link, 'is_resting', True)")

@@ -25,6 +25,7 @@ _BETWEEN_LOOKS_MS = const(20_000)
 _SEARCH_MS = const(3000)
 _LONGEST_SEARCH_MS = const(6000)
 _UNPAIRED_MS = const(3_600_000)
+_LONG_AGO_MS = const(-3_600_000)
 _FAILURE = const(3)  # each visit that succeeds takes one off
 _TOO_MANY = const(7)
 _UNSUITED_MS = const(6 * 3_600_000)
@@ -39,7 +40,8 @@ class PacedCollector(Collector):
         self._receiver = receiver
         self._is_open = False  # connected, and set up
         self._newest_min = -1
-        self._set_up_ms = self._left_ms = self._look_ends_ms = self._unsuited_until_ms = self._failures = 0
+        self._asked_ms = _LONG_AGO_MS  # when a visit last asked this sensor for its newest reading
+        self._set_up_ms = self._look_ends_ms = self._unsuited_until_ms = self._failures = 0
         super().__init__(ble, receiver.slots, receiver.clock, receiver, receiver)
         self.schedule.due_ms = receiver.clock.uptime_ms()
 
@@ -80,12 +82,14 @@ class PacedCollector(Collector):
         if session and session.newest_min != before_min and self._feed:
             self._newest_min = session.newest_min
             now_ms, interval_ms = self._clock.uptime_ms(), 60_000 * self.interval_min
-            if self._newest_min == self._feed.unasked_min:
+            if self._newest_min == self._feed.unasked_min >= 0:
                 age_ms = self._clock.since_ms(session.time_s(self._newest_min))
                 self.schedule.heard(now_ms, interval_ms, age_ms if self._history.is_led else None)
             else:
+                if self._newest_min < 0:  # a new session
+                    self._asked_ms = _LONG_AGO_MS
                 is_on_beat = self._newest_min == before_min + self.interval_min
-                self.schedule.fetched(now_ms, interval_ms, is_on_beat, now_ms - self._left_ms)
+                self.schedule.fetched(now_ms, interval_ms, is_on_beat, now_ms - self._asked_ms)
             self._history.is_led &= self._receiver.settings.power_saving
         super().publish()
 
@@ -131,8 +135,7 @@ class PacedCollector(Collector):
 
     async def _rest(self, choice: "Choice") -> None:
         central, clock, wake_ms = self._central, self._clock, self._rest_until_ms()
-        if self._is_open:
-            self._is_open, self._left_ms = False, clock.uptime_ms()
+        self._is_open = False
         await central.disconnect()
         central.stop()
         self.is_resting = True
@@ -168,7 +171,7 @@ class PacedCollector(Collector):
                     return
                 await self._visit(feed, choice, address)
         finally:
-            self._is_open = False
+            self._is_open, self._asked_ms = False, _LONG_AGO_MS
 
     async def _hear(self, choice: "Choice") -> bytes:
         search = self._finder.search(choice, lambda: choice is not self._choice)
@@ -196,6 +199,7 @@ class PacedCollector(Collector):
             raise
         self.publish()
         central.is_ready = self._is_open = True
+        self._asked_ms = self._clock.uptime_ms()
         self._failures = max(self._failures - 1, 0)
-        took_ms = min(self._clock.uptime_ms() - began_ms, _LONGEST_SET_UP_MS)
+        took_ms = min(self._asked_ms - began_ms, _LONGEST_SET_UP_MS)
         self._set_up_ms = max(took_ms, self._set_up_ms - self._set_up_ms // 32)

@@ -4,7 +4,7 @@ from vigil.compat import const
 
 _LEAST_MARGIN_MS = const(400)
 _AFTER_FETCH_MS = const(10_000)
-_LONGEST_UNSEEN_MS = const(30_000)
+_LONGEST_UNSEEN_MS = const(40_000)
 _MOST_JITTER_MS = const(4000)
 _MID_SECOND_MS = const(500)
 _WANDER_DIVISOR = const(400)  # over hours, a corrected sleep clock may still be out by one part in this
