@@ -242,6 +242,39 @@ def test_advice_that_was_left_is_asked_about_on_return():
         equal(bench.inspector.problems, [])
 
 
+def test_a_second_look_at_once_does_not_erase_a_dose_that_may_have_been_taken():
+    bench = wearing(110, 111, 110, 110)
+    assert "6 units" in read(bench, "advice.Dose", 600)
+    assert "Did you take" not in read(bench)
+    assert "Did you take 6 units for 60 g" in read(bench, "advice.start")
+    bench.choose("Yes")
+    equal((bench.receiver.ledger().bolused_mu(60), bench.inspector.problems), (6000, []))
+
+
+def test_a_smaller_dose_logged_by_hand_is_not_counted_on_top_of_the_advice():
+    bench = wearing(110, 111, 110, 110)
+    assert "6 units" in read(bench, "advice.Dose", 600)
+    log(bench, BOLUS, 4000)
+    follow(bench, 110, 111)
+    assert "You logged 4 units. Did you ALSO take the 6 units advised 10 min ago?" in read(bench)
+    bench.choose("No")
+    assert "Did you eat the 60 g" in bench.read(), bench.read()
+    bench.choose("Yes")
+    equal([each.value for kind in (BOLUS, CARBS) for each in bench.logged(kind)], [4000, 600])
+    equal((bench.receiver.ledger().offer, bench.inspector.problems), (None, []))
+
+
+def test_without_therapy_settings_a_large_dose_is_never_a_risk_of_high():
+    for mg_dl, dose_mu, warns in ((180, 15000, True), (130, 15000, True), (180, 4000, False)):
+        bench = wearing(*[mg_dl, mg_dl + 1] * 2, carb_ratio_g_x10=0, sensitivity_mg_dl=0)
+        bench.receiver.engine.risk_q8, bench.receiver.engine.risk_sign = 40 << 8, 1
+        assert "Risk of high" in read(bench)
+        log(bench, BOLUS, dose_mu)
+        home, risk = read(bench), read(bench, "risk.Risk")
+        assert "of high" not in home + risk and "may take you low" in risk, (home, risk)
+        equal(("Low later?" in home, bench.inspector.problems), (warns, []))
+
+
 def test_leaving_without_the_dose_goes_home_and_is_not_asked_about():
     bench = wearing(110, 111, 110, 110)
     assert "3 units" in read(bench, "advice.Dose", 300)

@@ -245,7 +245,8 @@ class Ledger:
         if therapy.is_guess and not self.is_low_soon():
             # The guess is too weak to reassure by: for most people insulin does twice as much.
             self.may_go_low = self.insulin_mu >= 500 and 2 * min(self.curve_x10) - level_x10 < self.low_x10
-            self.low_in_min = -1
+            if self._fed_x10 >= 45 or self.curve_x10[-1] >= _GROSS_UNFED_X10:
+                self.low_in_min = -1
         # Glucose that holds up against its insulin tells of unlogged food, or of a sensitivity set too high.
         rise_x10 = 10 * _UNEXPLAINED_MIN * (rate - action.explained(therapy, on_board))
         self.is_low_doubted = (

@@ -53,6 +53,7 @@ def check_again(receiver: "Receiver", time_s: int) -> str:
     return "Check again in " + words.span(time_s - receiver.clock.now_s() + 59)
 
 
-def unanswered(ledger: "Ledger") -> tuple[int, int, int] | None:
+def unanswered(ledger: "Ledger", however_new: bool = False) -> tuple[int, int, int] | None:
     """Advice that was read, and may have been taken."""
-    return ledger.offer if ledger.offer and ledger.now_s - ledger.offer[0] >= _TAKING_S else None
+    offer = ledger.offer
+    return offer if offer and ((however_new and offer[1]) or ledger.now_s - offer[0] >= _TAKING_S) else None

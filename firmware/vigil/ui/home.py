@@ -140,11 +140,16 @@ def _value_rows(receiver: "Receiver") -> "list[Row]":
 
 
 def _meter_rows(receiver: "Receiver") -> "list[Row]":
-    stick = notices.fresh_meter_low(receiver)
-    if not stick:
+    """Under a meter's low alarm, a large sensor value that disagrees would pass for a false alarm."""
+    alarms, stick = receiver.alarms, notices.fresh_meter_low(receiver)
+    if stick:
+        unit, age = units.name(receiver.settings.mmol), words.ago(receiver.clock.now_s() - stick.time_s)
+        value = notices.meter_level(receiver, stick)
+        return [(72, _value, value, "", RED), (22, _detail, "Meter", unit, age)]
+    if not (alarms.meter_calls and alarms.sounding <= kinds.LOW):
         return []
-    unit, age = units.name(receiver.settings.mmol), words.ago(receiver.clock.now_s() - stick.time_s)
-    return [(72, _value, notices.meter_level(receiver, stick), "", RED), (22, _detail, "Meter", unit, age)]
+    sensor = (22, widgets.line, "Sensor: " + words.now(receiver)[0], SMALL, GREY, CENTRE)
+    return [(48, widgets.figure, "TEST AGAIN", "", RED), sensor]
 
 
 def _change(receiver: "Receiver") -> str:

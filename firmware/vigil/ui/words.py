@@ -132,8 +132,8 @@ def risk_level(receiver: "Receiver", engine: "Engine") -> tuple[int, bool]:
         if ledger.is_low_doubted and not (least or (is_low and level > 0)):
             return -1, True  # too unlikely to warn of, too possible to reassure
         least = max(least, 1 + ledger.is_low_soon() * (1 + (ledger.low_in_min <= 60)))
-    elif ledger and ledger.may_go_low and not level:
-        level = -1
+    elif ledger and ledger.may_go_low and not (is_low and level):
+        level = -1  # "Risk of high" would invite more insulin
     return (max(level if is_low else 0, least), True) if least else (level, is_low)
 
 

@@ -34,7 +34,8 @@ def start(shell: "Shell") -> Screen:
             shell, "Bolus advice", text, "Enter them", lambda: shell.open("settings.Group", "Therapy")
         )
     ledger = shell.receiver.ledger()
-    offer = cautions.unanswered(ledger) if ledger else None
+    # A dose is asked about however recent it is: new advice would take its place.
+    offer = cautions.unanswered(ledger, True) if ledger else None
     return ask_if_taken(shell, offer, lambda: shell.push(Portions(shell))) if offer else Portions(shell)
 
 
@@ -94,14 +95,21 @@ def ask_if_taken(
             return
         if not is_taken:
             receiver.note_advice(0)
-        if then:
+        if not is_taken and since_mu and carbs_x10:
+            shell.push(ask_if_taken(shell, (time_s, 0, carbs_x10), then))
+        elif then:
             then()
         elif is_taken:
             shell.go_home((dose if dose_mu else grams) + " logged")
 
     grams, ago = f"{carbs_x10 // 10} g", words.ago(receiver.clock.now_s() - time_s)
     question = f"Did you take {dose}{' for ' + grams if carbs_x10 else ''}, as advised {ago}?"
-    if not dose_mu:
+    ledger = receiver.ledger()
+    since_mu = ledger.bolused_mu(ledger.now_s - time_s) if ledger and dose_mu else 0
+    if since_mu:
+        logged = " ".join(words.amount(receiver, records.BOLUS, since_mu))
+        question = f"You logged {logged}. Did you ALSO take the {dose} advised {ago}?"
+    elif not dose_mu:
         question = f"Your dose is logged. Did you eat the {grams} that you asked about {ago}?"
     options = (("Ask me later", None), ("Yes, log it", True), ("No", False))
     return Choice(shell, "Taken?", question, options, "", answer)
