@@ -104,6 +104,14 @@ def test_following_is_set_up_changed_and_ended_without_showing_a_secret(vigil, b
     assert not any(b"hunter2" in path.read_bytes() for path in board.rglob("*.v1"))
 
 
+def test_a_board_without_the_network_code_is_not_set_up(vigil, board):
+    with session.stopped("board") as link:
+        link.run("import vigil.net; del vigil.net.run")
+    with Site() as site:
+        status, _, text = vigil("config", f"follow={site.url('127.0.0.1')}", f"token={TOKEN}", *WIFI)
+    assert status == 2 and "frozen image" in text and not board.exists()
+
+
 def test_a_paired_sensor_is_set_aside_only_when_that_is_meant(vigil, board):
     Choice("CGM-1234", 123456).save(Slots(str(board)))
     with Site() as site:
@@ -226,7 +234,7 @@ def test_a_later_run_has_the_token_name_and_authority_of_the_last_that_worked(tm
     def start(site, **given):
         options = dict.fromkeys(("token", "name", "ca")) | given
         found = sim_follow.outside(
-            SimpleNamespace(follow=site.url(), data=folder, micropython="host", **options)
+            SimpleNamespace(follow=site.url(), data=folder, micropython="host", set=[], **options)
         )
         with kept.held(folder):
             sim_follow.set_up(kept.flash(folder, 512), "follow", found._plan, found._roots)

@@ -66,8 +66,10 @@ def apply(link: session.Session, change: Change) -> None:
             or "Nano" in link.survey().machine
         ):
             raise VigilError(f"{link.port}: following and uploading need an ESP32 or a Pico W")
-        if not link.evaluate("can_import('vigil.net')"):
-            raise VigilError(f"{link.port}: its firmware is too old for this; run 'vigil flash'")
+        if not link.evaluate("has_site_code()"):
+            raise VigilError(
+                f"{link.port}: its firmware lacks this; run 'vigil flash', or on a Pico W install a frozen image"
+            )
     if change.spares_sensor and (name := link.evaluate(f"sensor_in_use({ROOT!r})")):
         raise VigilError(
             f"{link.port}: following would stop the readings and alarms of its own sensor, {name}; "

@@ -42,7 +42,9 @@ def board_sources(board: Board) -> freezing.Sources:
 def modules(board: Board, on_module: Callable[[], None] = lambda: None) -> Files:
     """The firmware and the board's wiring as .mpy files in one archive, and the boot.py that mounts it."""
     package = freezing.package_sources()
-    sources = (tight.tightened(package) if board.is_tight else package) | board_sources(board)
+    if board.is_tight:  # as files, it has no heap for the network, and the journal needs the flash
+        package = tight.tightened(package) | {name: b"" for name in package if name.startswith("vigil/net/")}
+    sources = package | board_sources(board)
     packed = io.BytesIO()
     with zipfile.ZipFile(packed, "w") as archive:
         for name, source in sources.items():

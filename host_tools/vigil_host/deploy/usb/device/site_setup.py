@@ -2,6 +2,7 @@
 
 import json
 import os
+import sys
 
 from vigil.store import files
 from vigil.store.settings import Settings
@@ -47,6 +48,10 @@ def can_import(name: str) -> bool:
         return bool(__import__(name))
     except ImportError:
         return False
+
+
+def has_site_code() -> bool:
+    return can_import("vigil.net") and hasattr(sys.modules["vigil.net"], "run")
 
 
 def amend(root: str, changes: dict) -> None:
