@@ -68,7 +68,7 @@ def apply(link: session.Session, change: Change) -> None:
             raise VigilError(f"{link.port}: following and uploading need an ESP32 or a Pico W")
         if not link.evaluate("has_site_code()"):
             raise VigilError(
-                f"{link.port}: its firmware lacks this; run 'vigil flash', or on a Pico W install a frozen image"
+                f"{link.port}: its firmware lacks this; run 'vigil flash'. A Pico W needs a frozen image"
             )
     if change.spares_sensor and (name := link.evaluate(f"sensor_in_use({ROOT!r})")):
         raise VigilError(
