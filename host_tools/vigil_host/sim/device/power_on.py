@@ -1,6 +1,7 @@
 """What the chip's ROM and MicroPython's port do before main.py, with stand-ins for the hardware."""
 
 import gc
+import struct
 import sys
 
 import flash_chip
@@ -28,7 +29,10 @@ chip = flash_chip.FlashChip(wire.config["flash"])
 # exactly the heap that was asked for.
 gc.collect()
 wire.note("stand_ins", gc.mem_alloc())
-ballast = bytearray(wire.config["allowance_bytes"] - gc.mem_alloc())
+# A block at a time, so that it fills the gaps which loading them left: a chip's heap has none.
+ballast: tuple = ()
+for _ in range((wire.config["allowance_bytes"] - gc.mem_alloc()) // (4 * struct.calcsize("P"))):
+    ballast = (ballast,)
 
 try:
     vfs.mount(vfs.VfsLfs2(chip, progsize=256, mtime=False), "/flash")  # type: ignore[arg-type]
