@@ -48,6 +48,10 @@ class Home(Screen):
             self._asked_about = offer
             self.shell.open("advice.ask_if_taken", offer)
 
+    def drop_graph(self) -> None:
+        self._graph = None
+        self.reload()
+
     def rows(self) -> "list[Row]":
         receiver, shell = self.receiver, self.shell
         rows = [_status_row(receiver)] + _whose_rows(receiver) + _value_rows(receiver)

@@ -22,6 +22,7 @@ _DIM_MS = const(5000)  # between dimming and sleeping
 _AWAY_S = const(120)  # after this long without a press, the wearer expects the home screen
 _GUARD_MS = const(1000)  # after an alarm, so that a doubled OK confirms nothing beneath it
 _SLICES_PER_FRAME = const(12)
+_DEEP = const(5)  # screens; the heap is fullest under so many
 _MOST_WAITING = const(8)
 _NIGHT_PCT = const(25)
 _DIMMEST_PCT = const(8)
@@ -149,6 +150,8 @@ class Shell:
         if self.stack[-1].job:
             self.stack[-1].reload()  # half-done work would hold its memory meanwhile
         self.stack.append(screen)
+        if len(self.stack) == _DEEP and isinstance(self.stack[0], Home):
+            self.stack[0].drop_graph()
 
     def close(self) -> None:
         if len(self.stack) > 1:
