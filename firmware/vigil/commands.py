@@ -158,10 +158,9 @@ def _status(receiver: "Receiver") -> "dict[str, Any]":
         status["ea1c_x1000"] = engine.ea1c.pct_x1000
         if forecaster.ready:
             status["forecast_x10"] = [forecaster.mg_dl_x10(minutes) for minutes in _AHEAD_MIN]
-        if ledger:
-            from vigil.ledger.outlook import Outlook
+        from vigil.ui import words
 
-            outlook = Outlook(ledger, engine, any(kind <= kinds.LOW_SOON for kind in alarms.active()))
-            if outlook.is_ready:  # as the graphs draw it
-                status["shown_x10"] = [outlook.band_x10(minutes)[1] for minutes in _AHEAD_MIN]
+        outlook = words.outlook(receiver)
+        if outlook and outlook.is_ready:  # as the graphs draw it
+            status["shown_x10"] = [outlook.band_x10(minutes)[1] for minutes in _AHEAD_MIN]
     return status
