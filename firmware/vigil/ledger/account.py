@@ -20,6 +20,7 @@ SOON_MIN = const(120)
 _DOUBTED_AFTER_MIN = const(60)
 _UNEXPLAINED_MIN = const(120)
 _FALL_S = const(45 * 60)
+_FED_X10 = const(45)  # of food still to act
 _GROSS_X10 = const(-2000)  # where the curve ends
 _GROSS_UNFED_X10 = const(-400)
 TIME_DOUBT_S = const(4 * 3600)  # by then, food of any age is gone
@@ -90,9 +91,7 @@ class Ledger:
     def is_low_soon(self) -> bool:
         """Real logs lack much food, so the curve is believed only if it is gross or a fall bears it out."""
         curve = self.curve_x10
-        gross_x10 = (
-            _GROSS_X10 if self._fed_x10 >= 45 else _GROSS_UNFED_X10
-        ) + _GROSS_X10 * self.therapy.is_guess
+        gross_x10 = (_GROSS_X10 if self._is_fed else _GROSS_UNFED_X10) + _GROSS_X10 * self.therapy.is_guess
         return 0 <= self.low_in_min <= SOON_MIN and (
             self.low_in_min <= action.STEP_MIN
             or curve[0] + self._book.change_x10(_FALL_S) < self.low_x10
@@ -188,14 +187,15 @@ class Ledger:
                 food.ratio_x10 = then.carb_ratio_g_x10
                 food.to_fall_x10 = int(10 * then.sensitivity_mg_dl * self._spare_u(food))
         sort_out(self.foods, book.boluses, self._as_of_s)
-        self.rescues, self._fed_x10 = Lags(action.SUGAR_LAG_MIN), 0.0
+        self.rescues, left_x10 = Lags(action.SUGAR_LAG_MIN), 0.0
         for food in self.foods:
             fed_x10 = food.plain_x10 if food.value > SMALL_X10 else food.certain_x10  # no bolus adds to it
-            self._fed_x10 += fed_x10 * action.food_left(self._as_of_s - food.time_s)
+            left_x10 += fed_x10 * action.food_left(self._as_of_s - food.time_s)
             age_min = self._age_min(food.time_s)
             meals.put(food.meal_x10 / 10, age_min, True)
             if food.purpose != "repeat":
                 self.rescues.put((food.value - food.meal_x10) / 10, age_min, True)
+        self._is_fed = left_x10 >= _FED_X10
         self.carbs_g, self.rescue_g = round(meals.left()), round(self.rescues.left())
         eaten = self._eaten(RECENT_S)
         self.check_again_s = eaten[-1].time_s + RECENT_S if eaten else 0
@@ -245,7 +245,7 @@ class Ledger:
         if therapy.is_guess and not self.is_low_soon():
             # The guess is too weak to reassure by: for most people insulin does twice as much.
             self.may_go_low = self.insulin_mu >= 500 and 2 * min(self.curve_x10) - level_x10 < self.low_x10
-            if self._fed_x10 >= 45 or self.curve_x10[-1] >= _GROSS_UNFED_X10:
+            if self._is_fed or self.curve_x10[-1] >= _GROSS_UNFED_X10:
                 self.low_in_min = -1
         # Glucose that holds up against its insulin tells of unlogged food, or of a sensitivity set too high.
         rise_x10 = 10 * _UNEXPLAINED_MIN * (rate - action.explained(therapy, on_board))
