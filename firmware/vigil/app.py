@@ -46,12 +46,15 @@ def run(board: "Board", watchdog: "Watchdog", safe_level: int = 0) -> None:
 
 
 def _site_role(root: str) -> str:
-    """Whether a site is set up to "follow" or "upload" to. One whose set-up is damaged counts too."""
+    """Whether a site is set up to "follow" or "upload" to. One whose set-up is damaged counts too.
+
+    "paused" if uploading was switched off.
+    """
     slots = Slots(root)
     for role in ("follow", "upload"):
         if slots.load(role + "-site") or slots.damaged:
             return role
-    return ""
+    return "paused" if slots.load("upload-origin") else ""
 
 
 class App:
@@ -83,7 +86,7 @@ class App:
         self._tasks.append(asyncio.create_task(self._keep("radio", self._listen)))
         await asyncio.sleep_ms(0)  # the radio starts here, before the watchdog does
         self._start_tasks()
-        if self._role == "upload" and self._safe_level == NORMAL:
+        if self._role in ("upload", "paused") and self._safe_level == NORMAL:
             self._tasks.append(asyncio.create_task(self._keep("upload", self._use_site)))
         asyncio.create_task(self._keep("buttons", self._read_buttons))
         asyncio.create_task(self._keep("console", Console(self).run, self._board.serial()))
@@ -223,7 +226,10 @@ class App:
     async def _use_site(self) -> None:
         from vigil import net
 
-        await net.run(self._role, self._board.ROOT, self.receiver, self._watchdog.feed, self._make_room)
+        if self._role != "paused":
+            await net.run(self._role, self._board.ROOT, self.receiver, self._watchdog.feed, self._make_room)
+        elif hasattr(net, "keep_place"):  # a Pico W's bundle leaves the package empty
+            await net.keep_place(self.receiver)
 
     def _make_room(self, at_once: bool) -> bool:
         return not self._shell or self._shell.make_room(at_once)

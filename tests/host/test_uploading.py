@@ -9,6 +9,7 @@ import pytest
 from support import nightscout, sites
 from support.sites import Authority, Site
 from vigil import records
+from vigil.alarms import conditions
 
 RECEIVER = "vigil.receiver.Receiver"
 
@@ -27,12 +28,67 @@ def test_saving_power_it_sends_in_batches_with_the_radio_off_between_but_a_low_a
     with Site() as site, sites.receiver("upload", site, settings={"power_saving": True}) as sim:
         sim.run(60)
         sim.wear([110] * 12)
-        assert len(posted(site, "/entries")) >= 9 and 4 <= site.connections <= 6
+        assert len(posted(site, "/entries")) >= 9 and 6 <= site.connections <= 8
         assert sim.device.meter.seconds["wifi"] < 60 and not sim.wifi.is_active
         sim.wear([60])
         sim.run(40)
         assert posted(site, "/entries")[-1]["sgv"] == 60 and not sim.wifi.is_active
         assert [body["uploader"] for at, body in site.posted if "status" in at][-1] == {"battery": 100}
+
+
+def test_saving_power_the_sites_newest_reading_is_never_stale_to_a_follower():
+    with Site() as site, sites.receiver("upload", site, settings={"power_saving": True}) as sim:
+        sim.run(60)
+        sim.wear([110] * 3)
+        ages_s = []
+        for _ in range(9):
+            sim.reading(110)
+            for _ in range(30):
+                sim.run(10)
+                ages_s.append(site.now().timestamp() - posted(site, "/entries")[-1]["date"] / 1000)
+        assert max(ages_s) + 25 < conditions.stale_after_s(300)  # it asks every 25 s
+
+
+def test_what_happened_while_it_was_off_reaches_the_site_with_its_true_time():
+    with Site() as site, sites.receiver("upload", site, expose=[RECEIVER]) as sim:
+        sim.run(60)
+        sim.console("log bolus 8000")
+        sim.wear([100])
+        sim.run(30)
+        (wrong,) = posted(site, "/treatments")
+        sites.set_upload(sim, None)
+        sim.wear([101])
+        remove(sim, records.BOLUS, 8000)
+        sim.reboot(off_s=5 * 3600)
+        sim.new_sensor()
+        sim.pair()
+        sim.wear([102])
+        measured_s = site.now().timestamp()
+        sim.run(30)
+        assert [one["sgv"] for one in posted(site, "/entries")] == [100]
+        sites.set_upload(sim, site)
+        sim.wear([103])
+        sim.run(30)
+        deletions = [line for line in site.requests if line.startswith("DELETE")]
+        assert len(deletions) == 1 and f"find[identifier]={wrong['identifier']}&" in deletions[0]
+        dates_s = {one["sgv"]: one["date"] / 1000 for one in posted(site, "/entries")}
+        assert sorted(dates_s) == [100, 101, 102, 103] and abs(dates_s[102] - measured_s) < 75
+
+
+def test_another_address_gets_the_same_documents_so_one_site_under_two_names_stores_them_once():
+    with Site() as site, Site() as other, sites.receiver("upload", site) as sim:
+        sim.run(60)
+        sim.console("log bolus 8000")
+        sim.wear([100, 101])
+        sim.run(30)
+        sites.set_upload(sim, other)
+        sim.wear([102])
+        sim.run(30)
+        assert posted(other, "/treatments") == posted(site, "/treatments") != []
+        before, after = (
+            {(one["sgv"], one["date"]) for one in posted(it, "/entries")} for it in (site, other)
+        )
+        assert before < after and len(after) == 3
 
 
 def test_in_a_small_heap_it_waits_for_a_screen_in_use_but_not_for_long_and_never_with_a_low():

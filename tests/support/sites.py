@@ -199,6 +199,17 @@ def receiver(role, site, token=TOKEN, roots=(), url=None, start=None, **options)
     return sim
 
 
+def set_upload(sim, site, token=TOKEN):
+    """What `vigil config upload=` does; None is off."""
+    sim.power_off()
+    if site:
+        site.now = lambda: sim.now.replace(tzinfo=UTC)
+        sim_follow.set_up(sim.flash, "upload", address.parse(site.url(), token)[0] | {"zone_s": 0}, [])
+    else:
+        sim.flash.write({"state/upload-site.v1": None})
+    sim.power_on()
+
+
 def shrink_the_heap(sim):
     """As the network code sees it."""
     sim.evaluate("exec('import gc, sys; net = sys.modules[\"vigil.net.site\"]', globals())")

@@ -21,13 +21,17 @@ class Cursor:
         self._archive = archive
         self.places = [0, 0]  # in the journal, of the last event and the last reading sent
         self.removed: list[int] = []  # idents that the site has yet to forget
-        self.first_s = archive.clock.now_s() - _BEFORE_S
+        self.first_s = 0  # 0 at the first boot with a new address
         self.break_s = 0  # where the time line lost time that the site has not yet told
         self.name = 0  # tells this journal's idents from those of another
         self._leads: list[list[int]] = []  # from a time_s on, UTC minus time_s
         if saved := archive.slots.load(_SLOT):
             self.places, self.removed, self.first_s, self.break_s, self.name, self._leads = json.loads(saved)
-        else:
+        clock = archive.clock
+        self._booted_s = clock.now_s() - clock.uptime_ms() // 1000 - clock.skipped_s
+        self._has_noted_break = False
+        if not self.first_s:
+            self.first_s = clock.now_s() - _BEFORE_S
             self.save()
 
     def save(self) -> bool:
@@ -37,6 +41,11 @@ class Cursor:
     def note_removal(self, ident: int) -> None:
         self.removed = self.removed[1 - _MOST_REMOVED :] + [ident]
         self.save()
+
+    def note_break(self) -> None:
+        if self._archive.clock.was_written_off and not self._has_noted_break:
+            self.break_s = self._booted_s + 1
+            self._has_noted_break = self.save()
 
     def align(self, utc_s: int) -> None:
         """A change holds only for records that cannot have been sent yet."""

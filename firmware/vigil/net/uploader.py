@@ -18,7 +18,8 @@ if TYPE_CHECKING:
 _LOOK_MS = const(5000)
 _SETTLE_S = const(4)  # after a reading, for its trend and an alarm's first burst
 _CLEAR_S = const(45)  # before the next reading, so that a TLS handshake cannot hold up its alarm
-_BATTERY_S = const(870)  # also the time between batches when saving power: three readings
+_BATCH_S = const(570)  # when saving power; with three readings to a batch, a carer's would go stale
+_QUIET_S = const(870)  # the longest time without a visit
 _FIRST_RETRY_S = const(30)
 _LAST_RETRY_S = const(240)
 _PATIENCE_S = const(240)  # with a screen that is in use
@@ -51,15 +52,10 @@ class Uploader:
         return bool(self.problem) and self._receiver.clock.now_s() > self._failing_s + _WORRY_S
 
     async def run(self) -> None:
-        clock, cursor = self._receiver.clock, self._cursor
-        booted_s = clock.now_s() - clock.uptime_ms() // 1000 - clock.skipped_s
-        has_noted_break = False
         while True:
             await asyncio.sleep_ms(_LOOK_MS)
-            if clock.was_written_off and not has_noted_break:
-                cursor.break_s = booted_s + 1
-                has_noted_break = cursor.save()
-            if clock.is_certain and self._is_due() and self._may_connect():
+            self._cursor.note_break()
+            if self._receiver.clock.is_certain and self._is_due() and self._may_connect():
                 await self._visit()
 
     def _is_due(self) -> bool:
@@ -72,7 +68,10 @@ class Uploader:
             return False
         if now_s < self._retry_s or receiver.battery.is_empty:
             return False
-        if now_s >= self._battery_s:
+        if self.sent_s is None or now_s >= self.sent_s + _QUIET_S:
+            return True
+        current = receiver.current()
+        if current and current.time_s >= (self._sent.time_s if self._sent else 0) + _BATCH_S:
             return True
         has_news = self._level_at != self._journal.ends() or bool(self._cursor.removed)
         return has_news and (self._is_urgent() or not receiver.settings.power_saving)
@@ -97,7 +96,7 @@ class Uploader:
             has_made_room = failure.args[0] == "memory" != self.problem
             self.problem = failure.args[0]
             self._retry_s = now_s + (0 if has_made_room else self._wait_s)
-            longest_s = _BATTERY_S if receiver.settings.power_saving else _LAST_RETRY_S
+            longest_s = _QUIET_S if receiver.settings.power_saving else _LAST_RETRY_S
             self._wait_s = min(2 * self._wait_s, longest_s)
         finally:
             self._site.close()
@@ -116,7 +115,7 @@ class Uploader:
                 break
         self._level_at, self.sent_s = ends, receiver.clock.now_s()
         if began_s >= self._battery_s:
-            self._battery_s = began_s + _BATTERY_S  # first: the site would store a second try as well
+            self._battery_s = began_s + _BATCH_S  # first: the site would store a second try as well
             if receiver.battery_pct >= 0:
                 state = {"device": "Vigil", "uploader": {"battery": receiver.battery_pct}}
                 await site.ask("POST /devicestatus", state)

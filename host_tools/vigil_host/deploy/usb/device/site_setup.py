@@ -95,9 +95,13 @@ def switch_off(root: str, role: str) -> None:
 
 
 def forget(root: str, role: str) -> None:
-    Slots(root).remove(role + "-origin")
+    slots = Slots(root)
+    slots.remove(role + "-origin")
     if role == "upload":
-        Slots(root).remove("upload")
+        # The next address may lead to the same site: a record sent again must keep its time and identifier.
+        if saved := slots.load("upload"):
+            _places, removed, _first_s, *naming = json.loads(saved)
+            slots.save("upload", json.dumps([[0, 0], removed, 0] + naming).encode())
         return
     for folder in ("/followed/journal", "/followed/state"):
         for name in list(files.names(root + folder)):
