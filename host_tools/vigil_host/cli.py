@@ -3,6 +3,7 @@
 import argparse
 import importlib
 import os
+import re
 import sys
 from typing import NoReturn
 
@@ -31,6 +32,7 @@ COMMANDS = {
     "feed": "run a board without a sensor, or the emulator, through a trace",
     "bench": "measure speed and memory",
 }
+_TAKE_SECRETS = ("config", "sim")
 _BAD_INPUT = 2
 _INTERRUPTED = 130
 _BROKEN_PIPE = 141
@@ -38,6 +40,7 @@ _BROKEN_PIPE = 141
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
+        message = re.sub(r"(token=|--\w[\w-]*=|://)[^\s']+", r"\1...", message)  # may be a secret
         raise VigilError(f"{message} (see '{self.prog} --help')")
 
 
@@ -54,7 +57,13 @@ def _parse(argv: list[str]) -> argparse.Namespace:
             module = importlib.import_module(f"vigil_host.commands.{name}")
             module.configure(command)
             command.set_defaults(run=module.run)
-    return parser.parse_args(argv)
+    args, unknown = parser.parse_known_args(argv)
+    if unknown:
+        if args.command in _TAKE_SECRETS:
+            unknown = [word if word.startswith("--") else "..." for word in unknown]
+        hint = "; write a setting as NAME=VALUE, before any option" * (args.command == "config")
+        parser.error(f"unrecognized arguments: {' '.join(unknown)}{hint}")
+    return args
 
 
 def main(argv: list[str] | None = None) -> int:

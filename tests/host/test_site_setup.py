@@ -104,6 +104,14 @@ def test_following_is_set_up_changed_and_ended_without_showing_a_secret(vigil, b
     assert not any(b"hunter2" in path.read_bytes() for path in board.rglob("*.v1"))
 
 
+def test_following_says_that_it_ends_uploading(vigil, board):
+    with Site() as site:
+        assert "now off" not in vigil("config", f"upload={site.url()}", f"token={TOKEN}", *WIFI)[2]
+        assert (
+            f"upload={site.url()} is now off" in vigil("config", f"follow={site.url()}", f"token={TOKEN}")[2]
+        )
+
+
 def test_a_board_without_the_network_code_is_not_set_up(vigil, board):
     with session.stopped("board") as link:
         link.run("import vigil.net; del vigil.net.run")
@@ -131,6 +139,7 @@ def test_each_failure_is_explained_before_any_board_is_stopped(vigil, tmp_path):
     with Site() as site, Site() as other, Site(Authority().context()) as secure:
         follow = f"follow={site.url()}", f"token={TOKEN}", *WIFI
         assert "needs a token" in complaint(follow[0])
+        assert "role admin" in complaint(f"upload={site.url()}", "token=hunter2hunter2")
         assert "refuses this token" in complaint(follow[0], "token=hunter2hunter2")
         assert "hunter2" not in "".join(site.requests)
         assert "certificate is refused" in complaint(f"follow={secure.url()}", follow[1])
@@ -146,6 +155,9 @@ def test_each_failure_is_explained_before_any_board_is_stopped(vigil, tmp_path):
     assert "cannot be reached" in complaint(*follow)
     assert "not both" in complaint(follow[0], f"upload={site.url()}")
     assert "did you mean wifi_password" in complaint("wifi_pasword=hunter2hunter2")
+    assert "never shown" in complaint("token")
+    for slip in (["--token", TOKEN], [f"--token={TOKEN}"], [f"--upload={site.url()}?token={TOKEN}"]):
+        assert "NAME=VALUE" in complaint(follow[0], *slip)
     assert "word 2" in complaint("wifi_password=my", "hunter2")
     assert "not like https" in complaint(f"follow=ftp://x/?token={TOKEN}")
 
@@ -183,7 +195,7 @@ def test_the_first_stored_format_still_opens():
     plan = json.loads(Slots(str(root)).load("follow-site"))
     assert plan.keys() - {"wifi", "password", "roots"} == address.parse("anna.test")[0].keys()
     assert http.request(plan, "GET", "/x", b"").startswith(f"GET /x?token={TOKEN} ".encode())
-    clock = SimpleNamespace(now_s=lambda: 0)
+    clock = SimpleNamespace(now_s=lambda: 0, uptime_ms=lambda: 0, skipped_s=0)
     cursor = Cursor(SimpleNamespace(slots=Slots(str(root)), clock=clock))
     assert (cursor.places, cursor.removed, cursor.identifier(7)) == ([9, 300], [7], "vigil-825000000-7")
     assert [cursor.utc_s(at_s) - at_s for at_s in (0, 2700000)] == [822408000, 822411600]

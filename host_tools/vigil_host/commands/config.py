@@ -42,6 +42,8 @@ def run(args: argparse.Namespace) -> None:
         if changes:
             raise VigilError("--list changes nothing: leave it out to change a setting")
         shown: dict[str, Any] = {name: _describe(name) for name in names or _NAMES}
+    elif asked := [name for name in names if name in config_site.SECRETS and name not in changes]:
+        raise VigilError(f"{asked[0]} is never shown")
     else:
         site = {name: changes.pop(name) for name in config_site.NAMES if name in changes}
         values = _exchange(args.port, changes, config_site.prepare(site, args.ca, args.set_sensor_aside))

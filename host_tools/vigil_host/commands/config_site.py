@@ -13,7 +13,7 @@ from vigil_host.nightscout.probe import Probe, Refused
 
 NAMES = {
     "follow": "a Nightscout or xDrip+ address; off; or forget, which also erases the followed data",
-    "upload": "your own Nightscout address, or off",
+    "upload": "your own Nightscout address; off; or forget, after which it does not catch up",
     "token": "the site's token or API secret; asked for if it is needed; never shown",
     "site_name": "whose data it is, for the screen; default: from the address",
     "wifi": "the name of a 2.4 GHz network",
@@ -75,8 +75,14 @@ def apply(link: session.Session, change: Change) -> None:
             f"{link.port}: following would stop the readings and alarms of its own sensor, {name}; "
             "add --set-sensor-aside if you mean that"
         )
+    before = link.evaluate(f"shown({ROOT!r})") if change.needs_wifi else {}
     for call in change.calls:
         link.evaluate(call)
+    for role in _ROLES:
+        if role in before and role not in link.evaluate(f"shown({ROOT!r})"):
+            print(
+                f"vigil: warning: {role}={before[role]} is now off, until you give it again", file=sys.stderr
+            )
 
 
 def _wifi(given: dict[str, str]) -> dict[str, str]:
@@ -99,7 +105,7 @@ def _tried(role: str, given: dict[str, str], authority: Path | None) -> tuple[ad
     probe = Probe(plan, authority)
 
     def attempt(token: str) -> str:
-        found = probe.try_reading(token)
+        found = probe.try_reading(token, "admin" if role == "upload" else "readable")
         if role == "upload":
             probe.try_writing()
         return found

@@ -91,11 +91,11 @@ class Probe:
         ]
         return list(dict.fromkeys(filter(None, [self._root, *spares])))[:MOST_ROOTS]
 
-    def try_reading(self, token: str) -> str:
+    def try_reading(self, token: str, role: str = "readable") -> str:
         """Settles how the token is shown and where the entries are. Returns what was found, in words."""
-        return self.try_logins(address.logins(token))
+        return self.try_logins(address.logins(token), role)
 
-    def try_logins(self, logins: list[Plan]) -> str:
+    def try_logins(self, logins: list[Plan], role: str = "readable") -> str:
         *others, last = logins
         for login in others:
             self.plan |= login
@@ -109,7 +109,9 @@ class Probe:
         except Refused:
             self.plan |= logins[0]
             cause = "refuses this token" if any(last.values()) else "needs a token"
-            raise Refused(f"{self._site}: {cause}; Nightscout makes them under Admin Tools") from None
+            raise Refused(
+                f"{self._site}: {cause}; make one with the role {role} under Nightscout's Admin Tools"
+            ) from None
 
     def try_writing(self) -> None:
         """With requests that change nothing."""
