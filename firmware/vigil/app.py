@@ -228,8 +228,10 @@ class App:
 
         if self._role != "paused":
             await net.run(self._role, self._board.ROOT, self.receiver, self._watchdog.feed, self._make_room)
-        elif hasattr(net, "keep_place"):  # a Pico W's bundle leaves the package empty
-            await net.keep_place(self.receiver)
+        elif hasattr(net, "run"):  # a Pico W's bundle leaves the package empty
+            from vigil.net.cursor import keep_place
+
+            await keep_place(self.receiver)
 
     def _make_room(self, at_once: bool) -> bool:
         return not self._shell or self._shell.make_room(at_once)

@@ -29,21 +29,6 @@ def explain(problem: str) -> str:
     return "".join([text for name, text in PROBLEMS if name == problem])
 
 
-async def keep_place(receiver: "Receiver") -> None:
-    """While uploading is off, so that deletions and lost time reach the site once it is on again."""
-    import asyncio
-
-    from vigil.net.cursor import Cursor
-    from vigil.store.journal import Journal
-
-    if isinstance(receiver.journal, Journal):
-        cursor = Cursor(receiver)
-        receiver.journal.before_removing = cursor.note_removal
-        while True:
-            await asyncio.sleep_ms(5000)
-            cursor.note_break()
-
-
 async def run(
     role: str,
     root: str,

@@ -1,8 +1,10 @@
 """How far the journal has been uploaded, and how its time line maps to the site's clock."""
 
+import asyncio
 import json
 
 from vigil.compat import TYPE_CHECKING, const
+from vigil.store.journal import Journal
 
 if TYPE_CHECKING:
     from vigil.core.archive import Archive
@@ -12,6 +14,7 @@ _BEFORE_S = const(86400)  # how much from before the set-up is sent
 _DRIFT_S = const(20)
 _MOST_LEADS = const(24)
 _MOST_REMOVED = const(200)
+_LOOK_MS = const(5000)
 
 
 class Cursor:
@@ -65,3 +68,13 @@ class Cursor:
 
     def identifier(self, ident: int) -> str:
         return f"vigil-{self.name}-{ident}"
+
+
+async def keep_place(archive: "Archive") -> None:
+    """While uploading is off, so that deletions and lost time reach the site once it is on again."""
+    if isinstance(archive.journal, Journal):
+        cursor = Cursor(archive)
+        archive.journal.before_removing = cursor.note_removal
+        while True:
+            await asyncio.sleep_ms(_LOOK_MS)
+            cursor.note_break()
