@@ -189,22 +189,25 @@ def receiver(role, site, token=TOKEN, roots=(), url=None, start=None, **options)
     """A simulator, with `wifi`, restarted after what `vigil config` would do. The site takes its time."""
     start = start or datetime.now(UTC).replace(tzinfo=None, microsecond=0)
     sim = Simulator(start=start, **({"radio": None} if role == "follow" else {}) | options)
-    site.now = lambda: sim.now.replace(tzinfo=UTC)
-    sim.wifi = Wifi(sim.device, site.now)
+    sim.wifi = Wifi(sim.device, lambda: sim.now.replace(tzinfo=UTC))
     sim.wifi.names[HOST] = "127.0.0.1"
-    plan = address.parse(url or site.url(), token)[0] | {"zone_s": 0}
     sim.power_off()
-    sim_follow.set_up(sim.flash, role, plan, list(roots))
+    _set_up(sim, role, site, token, roots, url)
     sim.device.power_on()
     return sim
 
 
-def set_upload(sim, site, token=TOKEN):
+def _set_up(sim, role, site, token=TOKEN, roots=(), url=None):
+    site.now = lambda: sim.now.replace(tzinfo=UTC)
+    plan = address.parse(url or site.url(), token)[0] | {"zone_s": 0}
+    sim_follow.set_up(sim.flash, role, plan, list(roots))
+
+
+def set_upload(sim, site):
     """What `vigil config upload=` does; None is off."""
     sim.power_off()
     if site:
-        site.now = lambda: sim.now.replace(tzinfo=UTC)
-        sim_follow.set_up(sim.flash, "upload", address.parse(site.url(), token)[0] | {"zone_s": 0}, [])
+        _set_up(sim, "upload", site)
     else:
         sim.flash.write({"state/upload-site.v1": None})
     sim.power_on()

@@ -9,12 +9,12 @@ from vigil.store.journal import Journal
 if TYPE_CHECKING:
     from vigil.core.archive import Archive
 
+LOOK_MS = const(5000)
 _SLOT = "upload"
 _BEFORE_S = const(86400)  # how much from before the set-up is sent
 _DRIFT_S = const(20)
 _MOST_LEADS = const(24)
 _MOST_REMOVED = const(200)
-_LOOK_MS = const(5000)
 
 
 class Cursor:
@@ -76,5 +76,5 @@ async def keep_place(archive: "Archive") -> None:
         cursor = Cursor(archive)
         archive.journal.before_removing = cursor.note_removal
         while True:
-            await asyncio.sleep_ms(_LOOK_MS)
+            await asyncio.sleep_ms(LOOK_MS)
             cursor.note_break()

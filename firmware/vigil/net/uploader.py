@@ -5,7 +5,7 @@ import asyncio
 from vigil.alarms import kinds
 from vigil.compat import TYPE_CHECKING, const
 from vigil.net import Failure, documents, explain
-from vigil.net.cursor import Cursor
+from vigil.net.cursor import LOOK_MS, Cursor
 from vigil.records import Reading
 
 if TYPE_CHECKING:
@@ -15,7 +15,6 @@ if TYPE_CHECKING:
     from vigil.records import Event
     from vigil.store.journal import Journal
 
-_LOOK_MS = const(5000)
 _SETTLE_S = const(4)  # after a reading, for its trend and an alarm's first burst
 _CLEAR_S = const(45)  # before the next reading, so that a TLS handshake cannot hold up its alarm
 _BATCH_S = const(570)  # when saving power; with three readings to a batch, a carer's would go stale
@@ -53,24 +52,21 @@ class Uploader:
 
     async def run(self) -> None:
         while True:
-            await asyncio.sleep_ms(_LOOK_MS)
+            await asyncio.sleep_ms(LOOK_MS)
             self._cursor.note_break()
             if self._receiver.clock.is_certain and self._is_due() and self._may_connect():
                 await self._visit()
 
     def _is_due(self) -> bool:
         receiver = self._receiver
-        now_s, age_s = receiver.clock.now_s(), receiver.age_s()
+        now_s, age_s, current = receiver.clock.now_s(), receiver.age_s(), receiver.current()
         interval_s = 60 * receiver.link.interval_min
-        if receiver.current() and not _SETTLE_S <= (age_s or 0) % interval_s <= max(
-            interval_s - _CLEAR_S, 15
-        ):
+        if current and not _SETTLE_S <= (age_s or 0) % interval_s <= max(interval_s - _CLEAR_S, 15):
             return False
         if now_s < self._retry_s or receiver.battery.is_empty:
             return False
         if self.sent_s is None or now_s >= self.sent_s + _QUIET_S:
             return True
-        current = receiver.current()
         if current and current.time_s >= (self._sent.time_s if self._sent else 0) + _BATCH_S:
             return True
         has_news = self._level_at != self._journal.ends() or bool(self._cursor.removed)

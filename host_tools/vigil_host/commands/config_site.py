@@ -31,6 +31,7 @@ class Change:
     calls: list[str] = field(default_factory=list, repr=False)
     needs_wifi: bool = False
     spares_sensor: bool = False  # it must not be made while a sensor is paired
+    ends: str = ""  # the role that it switches off by setting up the other
 
 
 def prepare(given: dict[str, str], authority: Path | None, sets_sensor_aside: bool = False) -> Change:
@@ -47,6 +48,7 @@ def prepare(given: dict[str, str], authority: Path | None, sets_sensor_aside: bo
         plan, roots = _tried(wanted[0], given, authority)
         change.calls.append(f"set_up({ROOT!r},{wanted[0]!r},{plan | fields!r},{roots!r})")
         change.needs_wifi, change.spares_sensor = True, wanted == ["follow"] and not sets_sensor_aside
+        change.ends = "upload" if wanted == ["follow"] else "follow"
     elif "token" in given or authority:
         raise VigilError(
             "token= and --ca go with follow=ADDRESS or upload=ADDRESS, so that they can be tried"
@@ -75,14 +77,11 @@ def apply(link: session.Session, change: Change) -> None:
             f"{link.port}: following would stop the readings and alarms of its own sensor, {name}; "
             "add --set-sensor-aside if you mean that"
         )
-    before = link.evaluate(f"shown({ROOT!r})") if change.needs_wifi else {}
+    ended = change.ends and link.evaluate(f"shown({ROOT!r})").get(change.ends)
     for call in change.calls:
         link.evaluate(call)
-    for role in _ROLES:
-        if role in before and role not in link.evaluate(f"shown({ROOT!r})"):
-            print(
-                f"vigil: warning: {role}={before[role]} is now off, until you give it again", file=sys.stderr
-            )
+    if ended:
+        print(f"vigil: warning: {change.ends}={ended} is now off, until you give it again", file=sys.stderr)
 
 
 def _wifi(given: dict[str, str]) -> dict[str, str]:
